@@ -4,12 +4,14 @@ import argparse
 import signal
 import sys
 
-from bench import cluster, crowd, downloads, flood, memory, scale, soak, throughput, writes
+from bench import cluster, crowd, downloads, flood, memory, protocols, routes, scale, soak, throughput, writes
 from bench.lab import BenchError, open_lab
 from bench.settings import Settings
 
 SCENARIOS = {
     "throughput": throughput.run,
+    "protocols": protocols.run,
+    "routes": routes.run,
     "downloads": downloads.run,
     "scale": scale.run,
     "writes": writes.run,

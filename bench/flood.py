@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from http import HTTPStatus
 
-from bench import gateway, origin, procfs, report, wrk
+from bench import gateway, origin, procfs, report, timing
+from bench.contender import Contender, Sample, bearers, credentials
 from bench.lab import LOOPBACK, Lab, two_cores
 from bench.settings import Settings
-from bench.wrk import Contender, Sample
 
 GUESSES_A_ROUND = 20_000
 
@@ -22,17 +22,17 @@ def run(lab: Lab, settings: Settings) -> None:
     trust = f'trusted_proxies = ["{LOOPBACK}"]'
     setup = gateway.Setup(settings.gateway_bin, origin.start(lab, None).address, threads=2, extra=trust)
     server, guesses = gateway.start(lab, setup, stock).server, _guesses()
-    allowed = Contender("allowed", server, wrk.bearers(lab, stock.tokens))
+    allowed = Contender("allowed", server, bearers(lab, stock.tokens))
     results: dict[str, list[Sample]] = {"quiet": [], "flooded": []}
     refused = []
-    wrk.measure(allowed, wrk.WARM_UP_SECONDS, None)
+    timing.measure(allowed, timing.WARM_UP_SECONDS, None)
     for _ in range(settings.rounds):
-        results["quiet"].append(wrk.measure(allowed, settings.round_seconds, None))
-        wrong = wrk.credentials(lab, itertools.islice(guesses, GUESSES_A_ROUND))
+        results["quiet"].append(timing.measure(allowed, settings.round_seconds, None))
+        wrong = credentials(lab, itertools.islice(guesses, GUESSES_A_ROUND))
         with ThreadPoolExecutor() as pool:
             guesser = Contender("guesses", server, wrong, HTTPStatus.UNAUTHORIZED.value)
-            flood = pool.submit(wrk.measure, guesser, settings.round_seconds, None)
-            results["flooded"].append(wrk.measure(allowed, settings.round_seconds, None))
+            flood = pool.submit(timing.measure, guesser, settings.round_seconds, None)
+            results["flooded"].append(timing.measure(allowed, settings.round_seconds, None))
             refused.append(flood.result().rate)
         procfs.wait_until_idle(server.pid)
 

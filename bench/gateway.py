@@ -1,4 +1,4 @@
-"""Runs gateways whose route demands a scope and a CIDR, and fills them with tokens."""
+"""Runs gateways whose routes demand a scope and a CIDR, and fills them with tokens."""
 
 import itertools
 import shutil
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bench import admin
+from bench.certificate import Certificate
 from bench.lab import LOOPBACK, Lab, Server, free_port, output_of, progress
 
 # bare_proxy.rs forwards the same two values.
@@ -15,6 +16,7 @@ SCOPE = "bench.read"
 CIDR = "127.0.0.0/8"
 PASSWORD = "only for the benchmark"
 SECRET_KEY = "only for the benchmark, whose stores are thrown away"
+SMALL_STORE = 1000
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,9 @@ class Setup:
     file_limit: int | None = None
     # More TOML: keys for the top of the file, then tables.
     extra: str = ""
+    # For each route, its keys besides `upstream` and `access`.
+    routes: tuple[str, ...] = ("",)
+    tls: Certificate | None = None
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,8 @@ def stock(lab: Lab, binary: Path, tokens: int) -> Stock:
 
 def start(lab: Lab, setup: Setup, copy_of: Stock | None = None) -> Gateway:
     port = free_port()
+    tls = f'tls = {{ cert = "{setup.tls.cert}", key = "{setup.tls.key}" }}' if setup.tls else ""
+    routes = "".join(f'[[routes]]\nupstream = "origin"\naccess = ["{SCOPE}"]\n{keys}\n' for keys in setup.routes)
     config = lab.write(
         f"gateway-{port}/wicketgate.toml",
         f"""
@@ -78,14 +85,13 @@ def start(lab: Lab, setup: Setup, copy_of: Stock | None = None) -> Gateway:
         secret_key = "{SECRET_KEY}"
         threads = {setup.threads}
         log.access = {str(setup.access_log).lower()}
+        {tls}
         {setup.extra}
 
         [upstreams.origin]
         servers = ["http://{setup.upstream}"]
 
-        [[routes]]
-        upstream = "origin"
-        access = ["{SCOPE}"]
+        {routes}
         """,
     )
     data_dir = config.parent / "data"
@@ -95,6 +101,6 @@ def start(lab: Lab, setup: Setup, copy_of: Stock | None = None) -> Gateway:
     limited = ["prlimit", f"--nofile={setup.file_limit}"] if setup.file_limit else []
     started = time.monotonic()
     server = lab.start(config.parent.name, [*limited, setup.binary, "serve", "--config", config], port, setup.core)
-    if "[tls]" not in setup.extra:
+    if not setup.tls:
         server.get("/_wicketgate/ready")
     return Gateway(server, data_dir, time.monotonic() - started)

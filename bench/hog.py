@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import resource
 import select
 import socket
 import struct
@@ -14,7 +13,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 
 from bench import origin
-from bench.lab import LOOPBACK, BenchError
+from bench.lab import LOOPBACK, BenchError, allow_connections
 
 ADDRESS = "127.0.0.2"
 # Often enough that the gateway does not count an upload as slow, which would make it an easy choice to close.
@@ -22,7 +21,6 @@ DRIBBLE_SECONDS = 0.5
 TICK_SECONDS = 0.002
 # Time for the gateway to take the last of the first connections from its backlog.
 SETTLE_SECONDS = 0.5
-SPARE_FILES = 64
 # Linux's option that leaves the choice of a port to `connect`, which is far quicker at it than `bind`.
 IP_BIND_ADDRESS_NO_PORT = 24
 
@@ -72,10 +70,7 @@ def habits(token: str) -> dict[str, Habit]:
 @contextmanager
 def start(port: int, habit: Habit, connections: int, rate: int) -> Iterator[Hog]:
     """Opens `connections` at once, and then replaces those that are closed, at most `rate` a second."""
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if most_files < connections + SPARE_FILES:
-        raise BenchError(f"needs a hard file limit of {connections + SPARE_FILES:,}, and has {most_files:,}")
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    allow_connections(connections)
     ours, theirs = multiprocessing.Pipe()
     process = multiprocessing.get_context("spawn").Process(target=_run, args=(theirs, port, habit, connections, rate))
     process.start()

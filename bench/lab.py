@@ -1,6 +1,7 @@
 """A scratch directory and the programs run in it, none of which outlives the scenario."""
 
 import os
+import resource
 import socket
 import subprocess
 import sys
@@ -18,6 +19,7 @@ LOOPBACK = "127.0.0.1"
 START_SECONDS = 60
 STOP_SECONDS = 20
 LOG_TAIL_LINES = 3
+SPARE_FILES = 64
 
 Command = Sequence[str | Path]
 
@@ -55,9 +57,14 @@ class Server:
 
 
 class Lab:
-    def __init__(self, directory: Path, cleanup: ExitStack) -> None:
+    def __init__(self, directory: Path, cleanup: ExitStack, wrapper: Command = ()) -> None:
         self.directory = directory
         self._cleanup = cleanup
+        self._wrapper = wrapper
+
+    def under(self, wrapper: Command) -> "Lab":
+        """The same lab, but its servers run under a program such as strace."""
+        return Lab(self.directory, self._cleanup, wrapper)
 
     def write(self, name: str, text: str) -> Path:
         path = self.directory / name
@@ -68,8 +75,9 @@ class Lab:
     def start(self, name: str, command: Command, port: int, core: int | None) -> Server:
         """Starts a server, on one core if given, and waits until it listens on `port`."""
         log = self.directory / f"{name}.log"
+        whole = _pinned([*self._wrapper, *command], core)
         with log.open("wb") as output:
-            process = subprocess.Popen(_pinned(command, core), stdin=subprocess.DEVNULL, stdout=output, stderr=output)
+            process = subprocess.Popen(whole, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
         self._cleanup.callback(_stop, process)
         self._cleanup.enter_context(_shown_on_failure(log))
 
@@ -110,6 +118,14 @@ def two_cores() -> tuple[int, int]:
     if len(cores) < 2:
         raise BenchError("needs two cores: one for the proxy and one for the load")
     return cores[0], cores[-1]
+
+
+def allow_connections(count: int) -> None:
+    """Raises the file limit of this process, and so of those that it starts."""
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if most_files < count + SPARE_FILES:
+        raise BenchError(f"needs a hard file limit of {count + SPARE_FILES:,}, and has {most_files:,}")
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
 
 
 def free_port() -> int:

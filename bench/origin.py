@@ -1,47 +1,61 @@
-"""The nginx upstream of the timed scenarios, and a check of what proxies send it."""
+"""The nginx upstream of the timed scenarios."""
 
-import re
+from collections.abc import Iterable
+from dataclasses import replace
 
-from bench import nginx
-from bench.gateway import SCOPE, USER
-from bench.lab import LOOPBACK, BenchError, Lab, Server
+from bench import cases, nginx
+from bench.cases import Case
+from bench.lab import Lab, Server
 
-LARGE_PATH = "/large"
-LARGE_BYTES = 2**20
 # nginx reads a whole body before it passes a request on, so this path answers no upload early.
 UPLOAD_PATH = "/upload"
-
-# The pattern that each header must match on arrival.
-EXPECTED_HEADERS = {
-    "authorization": "",
-    "x_forwarded_user": re.escape(USER),
-    "x_forwarded_scopes": re.escape(SCOPE),
-    "x_forwarded_for": re.escape(LOOPBACK),
-    "x_forwarded_proto": "http",
-    "x_request_id": ".+",
-}
+ECHOED = (
+    "authorization",
+    "x_forwarded_user",
+    "x_forwarded_scopes",
+    "x_forwarded_for",
+    "x_forwarded_proto",
+    "x_request_id",
+)
 
 
 def start(lab: Lab, core: int | None) -> Server:
-    large = lab.write("large", "x" * LARGE_BYTES)
-    echo = "|".join(f"$http_{name}" for name in EXPECTED_HEADERS)
+    echo = "|".join(f"$http_{name}" for name in ECHOED)
+    locations = "\n".join(
+        f"""
+        location = {case.path} {{ {" ".join(_answer(lab, case))} }}
+        location = {echoing(case).path} {{ return 200 "{echo}"; }}
+        """
+        for case in cases.SERVED
+    )
     return nginx.start(
         lab,
         "origin",
         core,
         server=f"""
-        location / {{ return 200 "Hello from the upstream."; }}
+        {locations}
         location = /auth {{ return 204; }}
-        location = {LARGE_PATH} {{ sendfile on; alias {large}; }}
+        location = /connection {{ return 200 $connection; }}
         location = {UPLOAD_PATH} {{ proxy_pass http://$server_addr:$server_port/; }}
-        location = /headers {{ return 200 "{echo}"; }}
         """,
     )
 
 
-def check_forwarding(proxy: Server, credential: str) -> None:
-    """A proxy that skipped some header work would have an unfair lead."""
-    body = proxy.get("/headers", {"Authorization": credential})
-    for (header, pattern), value in zip(EXPECTED_HEADERS.items(), body.split("|"), strict=True):
-        if not re.fullmatch(pattern, value):
-            raise BenchError(f"{proxy.name} forwarded {header} as {value!r}")
+def echoing(case: Case) -> Case:
+    """A request by the same route, whose reply is the values of `ECHOED` with bars between."""
+    return replace(case, path=f"{case.path.rstrip('/')}/headers")
+
+
+def connections_accepted(origin: Server) -> int:
+    """With the one that asks."""
+    return int(origin.get("/connection"))
+
+
+def _answer(lab: Lab, case: Case) -> Iterable[str]:
+    yield f"default_type '{case.reply_type}';"
+    for name, value in case.reply_headers.items():
+        yield f"add_header {name} '{value}';"
+    if case.chunked:
+        # A filter that might change the body leaves nginx without its length.
+        yield "ssi on; ssi_types *;"
+    yield f"sendfile on; alias {lab.write('large', case.reply)};" if case.is_large else f"return 200 '{case.reply}';"

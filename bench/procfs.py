@@ -7,10 +7,15 @@ from pathlib import Path
 
 
 def cpu_seconds(pid: int) -> float:
-    """User and system time of all its threads."""
+    """User and system time of all its threads, ended ones too, to the nanosecond."""
+    # The clock that clock_getcpuclockid(3) gives, which Python does not offer.
+    return time.clock_gettime(~pid << 3 | 2)
+
+
+def user_seconds(pid: int) -> float:
+    """The kernel estimates this part from where its timer ticks fall."""
     after_name = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2]
-    user_ticks, system_ticks = after_name.split()[11:13]
-    return (int(user_ticks) + int(system_ticks)) / os.sysconf("SC_CLK_TCK")
+    return int(after_name.split()[11]) / os.sysconf("SC_CLK_TCK")
 
 
 def resident_mib(pid: int) -> float:

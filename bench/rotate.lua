@@ -1,6 +1,7 @@
 -- wrk script: rotates through credentials, checks every status, and ends with a line of JSON.
 -- Arguments: a file of Authorization values, one a line, each perhaps with a tab and an address to claim;
--- and the status to expect, or "sized" to count only the errors that wrk itself sees.
+-- the status to expect, or "sized" to count only the errors that wrk itself sees;
+-- and the whole request, with CREDENTIAL in place of its Authorization value.
 
 local requests, position = {}, 0
 
@@ -8,10 +9,9 @@ local requests, position = {}, 0
 wrong, wrong_status, expected = 0, 0, nil
 
 function init(args)
+   local before, after = args[3]:match("^(.-)CREDENTIAL(.*)$")
    for line in io.lines(args[1]) do
-      wrk.headers["Authorization"] = line:match("^[^\t]*")
-      wrk.headers["X-Forwarded-For"] = line:match("\t(.*)")
-      requests[#requests + 1] = wrk.format()
+      requests[#requests + 1] = before .. line:gsub("\t", "\r\nX-Forwarded-For: ") .. after
    end
    expected = tonumber(args[2])
    if not expected then

@@ -5,13 +5,12 @@ import time
 from dataclasses import replace
 from statistics import median
 
-from bench import admin, gateway, origin, procfs, report, wrk
-from bench.gateway import Gateway
+from bench import admin, gateway, origin, procfs, report, timing
+from bench.contender import Contender, bearers
+from bench.gateway import SMALL_STORE, Gateway
 from bench.lab import Lab, two_cores
 from bench.settings import Settings
-from bench.wrk import Contender
 
-SMALL_STORE = 1000
 WITH_UPKEEP_SECONDS = 61
 OTHER_USER = "other"
 OTHER_TOKENS = 100
@@ -33,12 +32,12 @@ def run(lab: Lab, settings: Settings) -> None:
             f"{procfs.disk_mib(ours.data_dir):.0f} MiB on disk; {_time_another_account(ours)}"
         )
         active = random.sample(stock.tokens, min(size, settings.active_tokens))
-        contenders.append(Contender(f"{size:,} tokens", ours.server, wrk.bearers(lab, active)))
+        contenders.append(Contender(f"{size:,} tokens", ours.server, bearers(lab, active)))
 
-    results = wrk.interleave(contenders, settings, load_core)
+    results = timing.interleave(contenders, settings, load_core)
     ratio = [(contenders[0].name, contenders[1].name)]
     report.print_results("Store sizes", results, ratio)
-    long = {contender.name: [wrk.measure(contender, WITH_UPKEEP_SECONDS, load_core)] for contender in contenders}
+    long = {contender.name: [timing.measure(contender, WITH_UPKEEP_SECONDS, load_core)] for contender in contenders}
     report.print_results("With the upkeep that runs once a minute", long, ratio)
     print()
     for contender, finding in zip(contenders, findings, strict=True):

@@ -1,7 +1,7 @@
 """What the environment, or make's command line, can change.
 
-ROUNDS         rounds, in each of which every contender runs once     5
-ROUND_SECONDS  length of one contender's run                          4
+ROUNDS         rounds, in each of which every contender runs once     9
+ROUND_SECONDS  length of one contender's run                          2
 TOKENS         tokens that the gateway holds                          100000
 ACTIVE_TOKENS  how many of them the load rotates through              10000
 TRANSFER_MIB   size of the memory scenario's upload and download      1024
@@ -11,9 +11,14 @@ CROWD_RATE     connections a second that the crowd opens again        1000
 CHART          where the throughput scenario draws its chart          nowhere
 GATEWAY_BIN    the gateway                                            the release build
 BARE_BIN       the bare Pingora proxy                                 the release build
+ENVOY_BIN      Envoy                                                  the one that make installs
+
+ONLY is a regular expression. A scenario whose contenders are named `CASE: PROXY` then runs just those in whose name it
+is found: ONLY='POST.*(opaque|no auth)'. If it is found in none, the error lists the names.
 """
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,14 +38,17 @@ class Settings:
     chart: Path | None
     gateway_bin: Path
     bare_bin: Path
+    envoy_bin: Path
+    only: re.Pattern[str]
 
     @staticmethod
     def from_environment() -> "Settings":
-        release = _path("CARGO_TARGET_DIR", Path("target")) / "release"
+        target = _path("CARGO_TARGET_DIR", Path("target"))
+        release = target / "release"
         tokens = _count("TOKENS", 100_000)
         return Settings(
-            rounds=_count("ROUNDS", 5),
-            round_seconds=_count("ROUND_SECONDS", 4),
+            rounds=_count("ROUNDS", 9),
+            round_seconds=_count("ROUND_SECONDS", 2),
             tokens=tokens,
             active_tokens=min(tokens, _count("ACTIVE_TOKENS", 10_000)),
             transfer_mib=_count("TRANSFER_MIB", 1024),
@@ -50,6 +58,8 @@ class Settings:
             chart=Path(chart) if (chart := os.environ.get("CHART")) else None,
             gateway_bin=_path("GATEWAY_BIN", release / "wicketgate"),
             bare_bin=_path("BARE_BIN", release / "examples" / "bare_proxy"),
+            envoy_bin=_path("ENVOY_BIN", target / "envoy" / "bin" / "envoy"),
+            only=_pattern("ONLY"),
         )
 
 
@@ -58,6 +68,13 @@ def _count(name: str, default: int) -> int:
     if not text.isdecimal() or int(text) == 0:
         raise BenchError(f"{name} must be a whole number above 0, not {text!r}")
     return int(text)
+
+
+def _pattern(name: str) -> re.Pattern[str]:
+    try:
+        return re.compile(os.environ.get(name, ""))
+    except re.error as error:
+        raise BenchError(f"{name} is not a regular expression: {error}") from None
 
 
 def _path(name: str, default: Path) -> Path:

@@ -4,7 +4,8 @@ import time
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 
-from bench import admin, gateway, origin, procfs, wrk
+from bench import admin, gateway, origin, procfs, timing
+from bench.contender import Contender, bearers
 from bench.lab import Lab, two_cores
 from bench.settings import Settings
 
@@ -17,12 +18,12 @@ def run(lab: Lab, settings: Settings) -> None:
     stock = gateway.stock(lab, settings.gateway_bin, settings.tokens)
     ours = gateway.start(lab, gateway.Setup(settings.gateway_bin, origin.start(lab, load_core).address, core), stock)
     in_use, churned = stock.tokens[: settings.active_tokens], deque(stock.tokens[settings.active_tokens :])
-    load = wrk.Contender("gateway", ours.server, wrk.bearers(lab, in_use))
+    load = Contender("gateway", ours.server, bearers(lab, in_use))
 
     print(f"\n{settings.tokens:,} tokens, the oldest unused ones replaced all the time")
     started, replaced = time.monotonic(), 0
     with ThreadPoolExecutor() as pool:
-        served = pool.submit(wrk.measure, load, settings.soak_seconds, load_core)
+        served = pool.submit(timing.measure, load, settings.soak_seconds, load_core)
         for reading in range(1, READINGS + 1):
             while time.monotonic() - started < settings.soak_seconds * reading / READINGS:
                 churned.extend(ours.create_tokens(BATCH))

@@ -35,6 +35,8 @@ package_for() {
         dnf:c++) echo gcc-c++ ;;
         brew:c++ | pacman:c++) echo gcc ;;
         *:c++) echo g++ ;;
+        apt-get:h2load) echo nghttp2-client ;;
+        *:h2load) echo nghttp2 ;;
         *:dpkg-shlibdeps) echo dpkg-dev ;;
         *:systemd-analyze) echo systemd ;;
         *:systemd-nspawn) echo systemd-container ;;
