@@ -18,8 +18,8 @@ POSTGRES_TESTS := npm:: cdn:: node:: session:: --skip clients
 SLOW_PATH_TESTS := addresses:: framing:: headers:: http2:: limits:: paths:: routing:: streaming:: tls:: upstreams:: \
 	withdrawal:: credentials:: rights:: otp:: rate_limits:: logs::
 
-BENCHES := $(addprefix bench-,throughput protocols routes downloads scale writes flood crowd cluster memory soak)
-BENCH_TOOLS := python3 taskset curl openssl nginx haproxy wrk h2load postgres
+BENCHES := $(addprefix bench-,throughput protocols routes costs idle downloads scale writes flood crowd cluster memory soak)
+BENCH_TOOLS := python3 taskset curl openssl nginx haproxy wrk h2load strace valgrind nm postgres
 
 OUT := $(or $(CARGO_TARGET_DIR),target)
 DEMO := $(OUT)/demo

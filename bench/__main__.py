@@ -4,7 +4,21 @@ import argparse
 import signal
 import sys
 
-from bench import cluster, crowd, downloads, flood, memory, protocols, routes, scale, soak, throughput, writes
+from bench import (
+    cluster,
+    costs,
+    crowd,
+    downloads,
+    flood,
+    idle,
+    memory,
+    protocols,
+    routes,
+    scale,
+    soak,
+    throughput,
+    writes,
+)
 from bench.lab import BenchError, open_lab
 from bench.settings import Settings
 
@@ -12,6 +26,8 @@ SCENARIOS = {
     "throughput": throughput.run,
     "protocols": protocols.run,
     "routes": routes.run,
+    "costs": costs.run,
+    "idle": idle.run,
     "downloads": downloads.run,
     "scale": scale.run,
     "writes": writes.run,

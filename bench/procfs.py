@@ -35,10 +35,14 @@ def disk_mib(directory: Path) -> float:
     return blocks * 512 / 2**20
 
 
+def threads(pid: int) -> list[int]:
+    return [int(thread.name) for thread in Path(f"/proc/{pid}/task").iterdir()]
+
+
 def pin(pid: int, core: int) -> None:
-    for thread in Path(f"/proc/{pid}/task").iterdir():
+    for thread in threads(pid):
         with suppress(ProcessLookupError):
-            os.sched_setaffinity(int(thread.name), {core})
+            os.sched_setaffinity(thread, {core})
 
 
 def wait_until_idle(pid: int) -> None:

@@ -5,13 +5,12 @@ import time
 from dataclasses import replace
 from statistics import median
 
-from bench import admin, gateway, origin, procfs, report, timing
+from bench import admin, gateway, origin, procfs, report, timing, yardstick
 from bench.contender import Contender, bearers
 from bench.gateway import SMALL_STORE, Gateway
-from bench.lab import Lab, two_cores
+from bench.lab import Lab, progress, two_cores
 from bench.settings import Settings
 
-WITH_UPKEEP_SECONDS = 61
 OTHER_USER = "other"
 OTHER_TOKENS = 100
 
@@ -37,11 +36,22 @@ def run(lab: Lab, settings: Settings) -> None:
     results = timing.interleave(contenders, settings, load_core)
     ratio = [(contenders[0].name, contenders[1].name)]
     report.print_results("Store sizes", results, ratio)
-    long = {contender.name: [timing.measure(contender, WITH_UPKEEP_SECONDS, load_core)] for contender in contenders}
-    report.print_results("With the upkeep that runs once a minute", long, ratio)
+    _compare_with_upkeep(contenders[0], contenders[1], settings.upkeep_seconds, load_core)
     print()
     for contender, finding in zip(contenders, findings, strict=True):
         print(f"{finding}; {procfs.peak_resident_mib(contender.server.pid):.0f} MiB at the peak")
+
+
+def _compare_with_upkeep(large: Contender, small: Contender, seconds: int, load_core: int) -> None:
+    progress(f"Running for {seconds} s")
+    ours, theirs = yardstick.measure(large, small, seconds, load_core)
+    print(f"\nWith the upkeep that runs once a minute: one run of {seconds} s, by turns")
+    rows = [["", "seconds run", "requests/s", "CPU us/request", "core used"]]
+    for name, s in ((large.name, ours), (small.name, theirs)):
+        rows.append([name, f"{s.seconds:.1f}", f"{s.rate:,.0f}", f"{s.cpu_us_per_request:.1f}", f"{s.core_share:.0%}"])
+    report.print_columns(rows)
+    by_rate, by_cpu = ours.rate / theirs.rate, theirs.cpu_us_per_request / ours.cpu_us_per_request
+    print(f"\n{large.name} / {small.name}: {by_rate:.3f} by requests/s, {by_cpu:.3f} by requests per CPU second")
 
 
 def _time_another_account(ours: Gateway) -> str:

@@ -6,6 +6,8 @@ TOKENS         tokens that the gateway holds                          100000
 ACTIVE_TOKENS  how many of them the load rotates through              10000
 TRANSFER_MIB   size of the memory scenario's upload and download      1024
 LARGE_STORE    tokens in the scale scenario's large store             1000000
+UPKEEP_SECONDS length of the scale scenario's long run                180
+IDLE_SECONDS   how long the idle scenario watches                     30
 SOAK_SECONDS   length of the soak                                     600
 CROWD_RATE     connections a second that the crowd opens again        1000
 CHART          where the throughput scenario draws its chart          nowhere
@@ -33,6 +35,8 @@ class Settings:
     active_tokens: int
     transfer_mib: int
     large_store: int
+    upkeep_seconds: int
+    idle_seconds: int
     soak_seconds: int
     crowd_rate: int
     chart: Path | None
@@ -53,6 +57,8 @@ class Settings:
             active_tokens=min(tokens, _count("ACTIVE_TOKENS", 10_000)),
             transfer_mib=_count("TRANSFER_MIB", 1024),
             large_store=_count("LARGE_STORE", 1_000_000),
+            upkeep_seconds=_count("UPKEEP_SECONDS", 180),
+            idle_seconds=_count("IDLE_SECONDS", 30),
             soak_seconds=_count("SOAK_SECONDS", 600),
             crowd_rate=_count("CROWD_RATE", 1000),
             chart=Path(chart) if (chart := os.environ.get("CHART")) else None,

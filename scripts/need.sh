@@ -37,6 +37,7 @@ package_for() {
         *:c++) echo g++ ;;
         apt-get:h2load) echo nghttp2-client ;;
         *:h2load) echo nghttp2 ;;
+        *:nm) echo binutils ;;
         *:dpkg-shlibdeps) echo dpkg-dev ;;
         *:systemd-analyze) echo systemd ;;
         *:systemd-nspawn) echo systemd-container ;;
