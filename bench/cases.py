@@ -18,6 +18,7 @@ class Case:
     body: str = ""
     tls: bool = False
     http2: bool = False
+    reply_status: int = 200
     reply: str = "Hello from the upstream."
     reply_type: str = "text/plain"
     reply_headers: dict[str, str] = field(default_factory=dict)
@@ -85,8 +86,22 @@ TLS = Case("TLS", tls=True)
 HTTP2 = Case("HTTP/2", tls=True, http2=True)
 BY_PATH = Case("paths", f"/{LAST_SERVICE}/item")
 BY_HOST = Case("hosts", headers={"Host": f"{LAST_SERVICE}.{DOMAIN}"})
+WEBSOCKET = Case(
+    "WebSocket",
+    "/socket",
+    # The key and its answer are the example in RFC 6455, section 1.3.
+    {
+        "Connection": "Upgrade",
+        "Upgrade": "websocket",
+        "Sec-WebSocket-Version": "13",
+        "Sec-WebSocket-Key": "dGhlIHNhbXBsZSBub25jZQ==",
+    },
+    reply_status=101,
+    reply="",
+    reply_headers={"Upgrade": "websocket", "Sec-WebSocket-Accept": "s3pPLMBiTxaQ9kYGzzhZRbK+xOo="},
+)
 DOWNLOAD = Case("plain", "/large", reply="x" * 2**20)
 TLS_DOWNLOAD = replace(DOWNLOAD, name="TLS", tls=True)
 
 # Every other case has the path and the reply of one of these.
-SERVED = (GET, POST, NPM, CHUNKED, BY_PATH, DOWNLOAD)
+SERVED = (GET, POST, NPM, CHUNKED, BY_PATH, WEBSOCKET, DOWNLOAD)

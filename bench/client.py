@@ -47,7 +47,7 @@ class Connection:
         """The next reply, which must be the upstream's."""
         reply = self.receive()
         lost = [name for name in self._case.reply_headers if name not in reply.headers]
-        if (reply.status, reply.body) != (200, self._case.reply) or lost:
+        if (reply.status, reply.body) != (self._case.reply_status, self._case.reply) or lost:
             got = f"{reply.status} {reply.body[:200]!r}" + "".join(f", no {name}" for name in lost)
             raise BenchError(f"{self._server.name} answered {self._case.path} with {got}")
         return reply

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from bench import certificate, gateway, origin, sessions
+from bench import certificate, gateway, nginx, origin, sessions
 from bench.certificate import Certificate
 from bench.contender import bearers
 from bench.gateway import Gateway, Stock
@@ -24,6 +24,8 @@ class Fleet:
     store_size: int
     # A program, with its options, that every proxy runs under.
     wrapper: Command = ()
+    # For the upstream, and for nginx as a proxy.
+    limits: nginx.Limits = nginx.USUAL_LIMITS
     _proxies: dict[tuple[Start, bool], Server] = field(default_factory=dict)
 
     def proxy(self, start: Start, *, tls: bool) -> Server:
@@ -49,7 +51,7 @@ class Fleet:
 
     @cached_property
     def origin(self) -> Server:
-        return origin.start(self.lab, self.load_core)
+        return origin.start(self.lab, self.load_core, self.limits)
 
     @cached_property
     def stock(self) -> Stock:

@@ -61,9 +61,16 @@ def start(
     return lab.start(config.parent.name, ["nginx", "-p", config.parent, "-c", config], port, core)
 
 
-def proxy(lab: Lab, upstream: str, core: int, *, asks: bool, tls: Certificate | None, limits: Limits) -> Server:
+def proxy(
+    lab: Lab, upstream: str, core: int, limits: Limits, *, asks: bool, upgrades: bool, tls: Certificate | None
+) -> Server:
     """Forwards the headers that the gateway does. With `asks`, each request is first put to the upstream."""
     keep_alive = """proxy_http_version 1.1; proxy_set_header Connection "";"""
+    upgrade = f"""
+        proxy_set_header Upgrade $http_upgrade;
+        proxy_set_header Connection $http_connection;
+        proxy_read_timeout {limits.idle_seconds}s;
+        """
     pair = f"ssl_protocols TLSv1.3; ssl_certificate {tls.cert}; ssl_certificate_key {tls.key};" if tls else ""
     return start(
         lab,
@@ -74,7 +81,7 @@ def proxy(lab: Lab, upstream: str, core: int, *, asks: bool, tls: Certificate | 
         http=f"upstream origin {{ server {upstream}; keepalive 256; {KEEP_ALIVE} }}",
         server=f"""
         {pair}
-        proxy_set_header Connection "";
+        {upgrade if upgrades else 'proxy_set_header Connection "";'}
         proxy_set_header Authorization "";
         proxy_set_header Host $http_host;
         proxy_set_header X-Forwarded-User {USER};

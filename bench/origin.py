@@ -19,7 +19,7 @@ ECHOED = (
 )
 
 
-def start(lab: Lab, core: int | None) -> Server:
+def start(lab: Lab, core: int | None, limits: nginx.Limits = nginx.USUAL_LIMITS) -> Server:
     echo = "|".join(f"$http_{name}" for name in ECHOED)
     locations = "\n".join(
         f"""
@@ -32,6 +32,7 @@ def start(lab: Lab, core: int | None) -> Server:
         lab,
         "origin",
         core,
+        limits=limits,
         server=f"""
         {locations}
         location = /auth {{ return 204; }}
@@ -54,8 +55,11 @@ def connections_accepted(origin: Server) -> int:
 def _answer(lab: Lab, case: Case) -> Iterable[str]:
     yield f"default_type '{case.reply_type}';"
     for name, value in case.reply_headers.items():
-        yield f"add_header {name} '{value}';"
+        yield f"add_header {name} '{value}' always;"
     if case.chunked:
         # A filter that might change the body leaves nginx without its length.
         yield "ssi on; ssi_types *;"
-    yield f"sendfile on; alias {lab.write('large', case.reply)};" if case.is_large else f"return 200 '{case.reply}';"
+    if case.is_large:
+        yield f"sendfile on; alias {lab.write('large', case.reply)};"
+    else:
+        yield f"return {case.reply_status} '{case.reply}';"

@@ -40,10 +40,9 @@ def start_gateway(
     return gateway.start(fleet.proxy_lab, setup, fleet.stock).server
 
 
-def start_nginx(
-    fleet: Fleet, tls: Certificate | None, *, asks: bool = False, limits: nginx.Limits = nginx.USUAL_LIMITS
-) -> Server:
-    return nginx.proxy(fleet.proxy_lab, fleet.origin.address, fleet.core, asks=asks, tls=tls, limits=limits)
+def start_nginx(fleet: Fleet, tls: Certificate | None, *, asks: bool = False, upgrades: bool = False) -> Server:
+    lab, upstream = fleet.proxy_lab, fleet.origin.address
+    return nginx.proxy(lab, upstream, fleet.core, fleet.limits, asks=asks, upgrades=upgrades, tls=tls)
 
 
 def _start_bare(fleet: Fleet, _tls: Certificate | None) -> Server:
