@@ -84,7 +84,7 @@ impl Call {
             preset: self.preset,
             request: Some(self.peer.id),
             client: self.peer.client.address,
-            headers: &self.headers,
+            headers: (&self.headers).into(),
             answers_form: !self.is_get,
         }
     }

@@ -48,7 +48,7 @@ pub fn cleared(call: &Call, name: &str) -> SetCookie {
 }
 
 pub fn read(call: &Call, name: &str) -> Option<String> {
-    browser::cookies(&call.headers, name).next().map(|value| String::from_utf8_lossy(value).into_owned())
+    browser::cookies((&call.headers).into(), name).next().map(|value| String::from_utf8_lossy(value).into_owned())
 }
 
 fn configured(call: &Call) -> SameSite {

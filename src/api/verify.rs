@@ -55,7 +55,7 @@ async fn verify(call: Call) -> Result<Response, Problem> {
         // Empty rather than absent, so that the proxy overwrites a client's own copy.
         Ok(permit) => {
             let values = permit.caller().map(identity_values).unwrap_or_default();
-            AppendHeaders(IDENTITY.into_iter().zip(values)).into_response()
+            AppendHeaders(IDENTITY.into_iter().zip(values.map(String::from))).into_response()
         }
         Err(problem) => refusal(&call, asked, &problem, evaluation.preset),
     })
@@ -75,7 +75,7 @@ async fn judge(call: &Call, asked: &Asked, evaluation: &mut Evaluation) -> Resul
         authority: &asked.authority,
         path: asked.uri.path(),
         query: asked.uri.query(),
-        headers: &headers,
+        headers: (&headers).into(),
         client: call.peer.client.address,
         // Unknown, so assumed, or else no preflight would pass.
         has_body: asked.method != Method::OPTIONS,
@@ -95,7 +95,7 @@ fn refusal(call: &Call, asked: Asked, problem: &Problem, preset: Preset) -> Resp
     if reply.status() != StatusCode::UNAUTHORIZED && !reply.status().is_server_error() {
         *reply.status_mut() = StatusCode::FORBIDDEN;
     }
-    match sign_in_instead(&call.app.config, problem, &asked.method, &asked.uri, &call.headers) {
+    match sign_in_instead(&call.app.config, problem, &asked.method, &asked.uri.to_string(), (&call.headers).into()) {
         Some(page) if call.query("redirect").as_deref() == Some("true") => reply = redirect(page),
         Some(page) => {
             *reply.status_mut() = StatusCode::UNAUTHORIZED;

@@ -164,7 +164,7 @@ impl App {
     }
 
     pub fn note_use_by(&self, caller: &Caller, now: Timestamp) {
-        caller.token().inspect(|token| token.mark_used(now));
+        caller.token().inspect(|token| self.cache().tokens.mark_used(token, now));
         caller.session().inspect(|session| self.session_use.note(session, now));
     }
 }

@@ -12,6 +12,8 @@ use crate::store::{Cache, CachedToken, Record, StoreError, Tx};
 
 const INTERVAL: Duration = Duration::from_secs(60);
 const SHORT_INTERVAL: Duration = Duration::from_secs(10);
+/// That sweep looks at every token, and those that it removes have long stopped working.
+const ROUNDS_BETWEEN_TOKEN_SWEEPS: u64 = 60;
 /// For this long, a caller is told that the token expired rather than that it is unknown.
 const KEEP_EXPIRED: Duration = Duration::from_secs(24 * 3600);
 /// For an instance that starts, which then counts them too.
@@ -33,11 +35,14 @@ pub async fn run(current: Current) {
         }
     };
     let seldom = async {
-        loop {
+        for round in 0_u64.. {
             tokio::time::sleep(INTERVAL).await;
             let app = &current.load_full();
             report("last-used times were not saved", save_last_used(app).await);
             report("sweep failed", sweep(app, clock::now()).await);
+            if round % ROUNDS_BETWEEN_TOKEN_SWEEPS == 0 {
+                report("sweep failed", sweep_tokens(app, clock::now()).await);
+            }
         }
     };
     tokio::join!(often, seldom);
@@ -80,7 +85,7 @@ async fn save_session_use(app: &App, precision: Duration) -> Result<(), StoreErr
 }
 
 async fn save_last_used(app: &App) -> Result<(), StoreError> {
-    for batch in tokens_where(app, |_, token| token.has_unsaved_use()).await?.chunks(BATCH).map(<[_]>::to_vec) {
+    for batch in find_tokens(app, |cache| cache.tokens.with_unsaved_use()).await?.chunks(BATCH).map(<[_]>::to_vec) {
         let save = move |tx: &mut Tx<'_>| {
             for used in batch {
                 // Read again, so that a token revoked meanwhile is not written back.
@@ -103,13 +108,7 @@ async fn sweep(app: &App, now: Timestamp) -> Result<(), StoreError> {
     app.rate_limiters().for_each(|limiter| limiter.sweep(now));
     // What is deleted below is judged by the cache.
     app.catch_up().await?;
-    let is_dead = move |cache: &Cache, token: &CachedToken| {
-        token.expires.is_some_and(|expires| now.since(expires) > KEEP_EXPIRED)
-            || cache.accounts.get(token.account).is_none()
-    };
     let cache = app.cache();
-    let dead: Vec<_> = tokens_where(app, is_dead).await?.iter().map(|token| Arc::new(Token::clone(token))).collect();
-    delete(app, dead).await?;
     // Kept a day longer than needed, in case the clock is set back.
     delete(app, cache.revocations.all_where(|revocation| now.since(revocation.expires) > KEEP_EXPIRED)).await?;
     delete(app, cache.approvals.all_where(|approval| now.since(approval.expires) > KEEP_EXPIRED)).await?;
@@ -130,13 +129,24 @@ async fn sweep(app: &App, now: Timestamp) -> Result<(), StoreError> {
     delete(app, cache.traffic.all_where(|traffic| traffic.day + traffic::DAYS_KEPT < now.day())).await
 }
 
+async fn sweep_tokens(app: &App, now: Timestamp) -> Result<(), StoreError> {
+    app.catch_up().await?;
+    let find_dead = move |cache: &Cache| {
+        cache.tokens.all_where(|token| {
+            token.expires.is_some_and(|expires| now.since(expires) > KEEP_EXPIRED)
+                || cache.accounts.get(token.account).is_none()
+        })
+    };
+    delete(app, find_tokens(app, find_dead).await?.iter().map(|token| Arc::new(Token::clone(token))).collect()).await
+}
+
 /// On a thread of its own, as this one accepts connections and a large store takes a while.
-async fn tokens_where(
+async fn find_tokens(
     app: &App,
-    wanted: impl Fn(&Cache, &CachedToken) -> bool + Send + 'static,
+    find: impl FnOnce(&Cache) -> Vec<Arc<CachedToken>> + Send + 'static,
 ) -> Result<Vec<Arc<CachedToken>>, StoreError> {
     let core = Arc::clone(&app.core);
-    let scan = tokio::task::spawn_blocking(move || core.cache().tokens.all_where(|token| wanted(core.cache(), token)));
+    let scan = tokio::task::spawn_blocking(move || find(core.cache()));
     scan.await.map_err(|error| StoreError::Unavailable(error.to_string()))
 }
 
@@ -173,9 +183,9 @@ mod tests {
         let grant = Context::operator(&app).on(AccountId(1)).authorize(op::CreateToken).await.unwrap();
         let (_, brief) = tokens::create(&app, grant, brief).await.unwrap();
 
-        sweep(&app, brief.created.plus(KEEP_EXPIRED)).await.unwrap();
+        sweep_tokens(&app, brief.created.plus(KEEP_EXPIRED)).await.unwrap();
         assert!(app.cache().tokens.get(&brief.key).is_some());
-        sweep(&app, brief.created.plus(KEEP_EXPIRED * 2)).await.unwrap();
+        sweep_tokens(&app, brief.created.plus(KEEP_EXPIRED * 2)).await.unwrap();
         assert!(app.cache().tokens.get(&brief.key).is_none());
         assert!(app.cache().tokens.get(&lasting).is_some());
     }

@@ -3,8 +3,9 @@
 use std::fmt;
 use std::net::IpAddr;
 
-use http::header::{ACCESS_CONTROL_REQUEST_METHOD, ORIGIN, UPGRADE};
-use http::{HeaderMap, Method};
+use http::Method;
+
+use super::Headers;
 
 pub struct Request<'a> {
     pub method: &'a Method,
@@ -13,7 +14,7 @@ pub struct Request<'a> {
     /// As sent, without the query.
     pub path: &'a str,
     pub query: Option<&'a str>,
-    pub headers: &'a HeaderMap,
+    pub headers: Headers<'a>,
     pub client: IpAddr,
     pub has_body: bool,
     /// Read only when a rule has asked for it.
@@ -37,15 +38,14 @@ impl Request<'_> {
 
     /// Other upgrades, such as the `h2c` that Java's client offers on a plain GET, are never forwarded.
     pub fn opens_websocket(&self) -> bool {
-        let mut offers = self.headers.get_all(UPGRADE).iter();
-        offers.any(|offer| offer.as_bytes().windows(9).any(|part| part.eq_ignore_ascii_case(b"websocket")))
+        self.headers.all("upgrade").any(|offer| offer.windows(9).any(|part| part.eq_ignore_ascii_case(b"websocket")))
     }
 
     /// The shape that the Fetch standard gives a CORS preflight.
     pub fn is_preflight(&self) -> bool {
         self.method == Method::OPTIONS
-            && self.headers.contains_key(ORIGIN)
-            && self.headers.contains_key(ACCESS_CONTROL_REQUEST_METHOD)
+            && self.headers.has("origin")
+            && self.headers.has("access-control-request-method")
             && !self.has_body
             && !self.opens_websocket()
     }
@@ -53,13 +53,13 @@ impl Request<'_> {
 
 #[cfg(any(test, fuzzing))]
 impl<'a> Request<'a> {
-    pub fn for_tests(method: &'a Method, path: &'a str, headers: &'a HeaderMap) -> Self {
+    pub fn for_tests(method: &'a Method, path: &'a str) -> Self {
         Self {
             method,
             authority: "a",
             path,
             query: None,
-            headers,
+            headers: Headers::NONE,
             client: [10, 0, 0, 1].into(),
             has_body: false,
             body: None,
@@ -67,9 +67,8 @@ impl<'a> Request<'a> {
     }
 }
 
-pub fn otp_in(headers: &HeaderMap) -> Option<&[u8]> {
-    let values = ["npm-otp", "x-otp"].into_iter().filter_map(|name| headers.get(name));
-    values.map(http::HeaderValue::as_bytes).find(|otp| !otp.is_empty())
+pub fn otp_in(headers: Headers<'_>) -> Option<&[u8]> {
+    ["npm-otp", "x-otp"].into_iter().filter_map(|name| headers.first(name)).find(|otp| !otp.is_empty())
 }
 
 impl fmt::Display for Action {

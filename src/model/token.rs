@@ -74,6 +74,22 @@ impl Token {
     pub fn has_expired(&self, now: Timestamp) -> bool {
         self.expires.is_some_and(|expires| now >= expires)
     }
+
+    /// Of the first account, with no limits.
+    #[cfg(any(test, fuzzing))]
+    pub fn for_tests(key: TokenKey) -> Self {
+        Self {
+            key,
+            account: AccountId(1),
+            name: None,
+            description: None,
+            hint: Box::default(),
+            limits: Arc::default(),
+            created: Timestamp::EPOCH,
+            expires: None,
+            last_used: None,
+        }
+    }
 }
 
 impl fmt::Display for TokenLimits {

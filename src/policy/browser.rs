@@ -1,20 +1,20 @@
 //! What a browser adds to a request by itself: cookies, and the page that it came from.
 
-use http::header::{COOKIE, ORIGIN, REFERER};
-use http::{HeaderMap, Method};
+use http::Method;
 use url::Url;
 
 use crate::config::{AppDomain, Config, SecureUrl};
+use crate::model::{Headers, ascii};
 
 /// Every value under `name`, over all of the lines into which HTTP/2 may split the header.
-pub fn cookies<'a>(headers: &'a HeaderMap, name: &'a str) -> impl Iterator<Item = &'a [u8]> {
-    let pairs = headers.get_all(COOKIE).into_iter().flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
+pub fn cookies<'a>(headers: Headers<'a>, name: &'a str) -> impl Iterator<Item = &'a [u8]> {
+    let pairs = headers.all("cookie").flat_map(|line| line.split(|byte| *byte == b';'));
     pairs.filter_map(|pair| pair.trim_ascii().strip_prefix(name.as_bytes())?.strip_prefix(b"="))
 }
 
 /// `Origin`, or else `Referer`.
-pub fn calling_page(headers: &HeaderMap) -> Option<Url> {
-    headers.get(ORIGIN).or_else(|| headers.get(REFERER))?.to_str().ok()?.parse().ok()
+pub fn calling_page(headers: Headers<'_>) -> Option<Url> {
+    ascii(headers.first("origin").or_else(|| headers.first("referer"))?)?.parse().ok()
 }
 
 pub fn app_domain_of<'a>(url: &Url, config: &'a Config) -> Option<&'a AppDomain> {
@@ -25,19 +25,18 @@ pub fn app_domain_of<'a>(url: &Url, config: &'a Config) -> Option<&'a AppDomain>
 }
 
 /// Whether a person is opening a page. Package managers ask for HTML too, and need their 401.
-pub fn is_navigation(method: &Method, headers: &HeaderMap) -> bool {
-    let text = |name: &str| headers.get(name).and_then(|value| value.to_str().ok());
-    let accepts_html = || text("accept").is_some_and(|kinds| kinds.contains("text/html"));
+pub fn is_navigation(method: &Method, headers: Headers<'_>) -> bool {
+    let accepts_html = || headers.text("accept").is_some_and(|kinds| kinds.contains("text/html"));
     method == Method::GET
-        && match text("sec-fetch-mode") {
+        && match headers.text("sec-fetch-mode") {
             Some(mode) => mode == "navigate",
             // Browsers leave the header out over plain http.
-            None => accepts_html() && text("user-agent").is_some_and(|agent| agent.starts_with("Mozilla/")),
+            None => accepts_html() && headers.text("user-agent").is_some_and(|agent| agent.starts_with("Mozilla/")),
         }
 }
 
 /// Whether the request comes from an application's page, or from the very site that it is sent to.
-pub fn is_from_trusted_page(headers: &HeaderMap, authority: &str, config: &Config) -> bool {
+pub fn is_from_trusted_page(headers: Headers<'_>, authority: &str, config: &Config) -> bool {
     calling_page(headers).is_some_and(|page| {
         // Under https, a page on plain http may be anybody's.
         let own = Url::parse(&format!("{}://{authority}", if config.is_https() { "https" } else { page.scheme() }));
@@ -46,9 +45,9 @@ pub fn is_from_trusted_page(headers: &HeaderMap, authority: &str, config: &Confi
 }
 
 /// Whether another site sent the browser here. Over plain http, only the page that it came from can tell.
-pub fn is_lured(headers: &HeaderMap, authority: &str, config: &Config) -> bool {
-    let is_foreign = match headers.get("sec-fetch-site") {
-        Some(site) => site == "cross-site" || (site == "same-site" && calling_page(headers).is_some()),
+pub fn is_lured(headers: Headers<'_>, authority: &str, config: &Config) -> bool {
+    let is_foreign = match headers.first("sec-fetch-site") {
+        Some(site) => site == b"cross-site" || (site == b"same-site" && calling_page(headers).is_some()),
         None => calling_page(headers).is_some(),
     };
     is_foreign && !is_from_trusted_page(headers, authority, config)

@@ -2,11 +2,9 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use http::HeaderMap;
-
 use super::Denial;
 use crate::config::Config;
-use crate::model::CidrList;
+use crate::model::{CidrList, Headers};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Client {
@@ -16,7 +14,7 @@ pub struct Client {
 
 impl Client {
     /// `is_proxy` says whether `peer` is one of the trusted proxies.
-    pub fn of(peer: IpAddr, is_proxy: bool, headers: &HeaderMap, config: &Config) -> Result<Self, Denial> {
+    pub fn of(peer: IpAddr, is_proxy: bool, headers: Headers<'_>, config: &Config) -> Result<Self, Denial> {
         let direct = Self { address: peer.to_canonical(), https: config.is_https() };
         if !is_proxy {
             return Ok(direct);
@@ -30,7 +28,7 @@ impl Client {
 }
 
 /// Each proxy appends its own peer, so entries left of the first untrusted one are the client's invention.
-fn behind(proxy: IpAddr, headers: &HeaderMap, trusted: &CidrList) -> Option<IpAddr> {
+fn behind(proxy: IpAddr, headers: Headers<'_>, trusted: &CidrList) -> Option<IpAddr> {
     let mut client = proxy;
     for entry in from_the_right(headers, "x-forwarded-for") {
         let entry = std::str::from_utf8(entry).ok()?;
@@ -43,9 +41,8 @@ fn behind(proxy: IpAddr, headers: &HeaderMap, trusted: &CidrList) -> Option<IpAd
     Some(client)
 }
 
-fn from_the_right<'a>(headers: &'a HeaderMap, name: &'static str) -> impl Iterator<Item = &'a [u8]> {
-    let lines = headers.get_all(name).into_iter().rev();
-    lines.flat_map(|line| line.as_bytes().rsplit(|byte| *byte == b',')).map(<[u8]>::trim_ascii)
+fn from_the_right<'a>(headers: Headers<'a>, name: &'static str) -> impl Iterator<Item = &'a [u8]> {
+    headers.all(name).rev().flat_map(|line| line.rsplit(|byte| *byte == b',')).map(<[u8]>::trim_ascii)
 }
 
 #[cfg(test)]
@@ -62,11 +59,11 @@ mod tests {
             let trusted: CidrList = vec!["10.0.0.0/8".parse().unwrap()].try_into().unwrap();
             let appended = "192.0.2.7, 10.0.0.2";
             let lines = if split { vec![forged, appended.to_owned()] } else { vec![format!("{forged}, {appended}")] };
-            let mut headers = HeaderMap::new();
+            let mut headers = http::HeaderMap::new();
             for line in lines {
                 headers.append("x-forwarded-for", line.parse().unwrap());
             }
-            prop_assert_eq!(behind([10, 0, 0, 1].into(), &headers, &trusted), Some([192, 0, 2, 7].into()));
+            prop_assert_eq!(behind([10, 0, 0, 1].into(), (&headers).into(), &trusted), Some([192, 0, 2, 7].into()));
         }
     }
 }

@@ -2,11 +2,11 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
-use http::HeaderMap;
-use http::header::AUTHORIZATION;
+
 use secrecy::SecretSlice;
 
 use super::Denial;
+use crate::model::Headers;
 
 pub enum Presented<'a> {
     Nothing,
@@ -18,11 +18,11 @@ pub enum Presented<'a> {
     },
 }
 
-pub fn presented(headers: &HeaderMap) -> Result<Presented<'_>, Denial> {
-    let mut values = headers.get_all(AUTHORIZATION).iter();
+pub fn presented(headers: Headers<'_>) -> Result<Presented<'_>, Denial> {
+    let mut values = headers.all("authorization");
     match (values.next(), values.next()) {
         (None, _) => Ok(Presented::Nothing),
-        (Some(value), None) => parse(value.as_bytes()).ok_or(Denial::CredentialUnreadable),
+        (Some(value), None) => parse(value).ok_or(Denial::CredentialUnreadable),
         (Some(_), Some(_)) => Err(Denial::CredentialUnreadable),
     }
 }

@@ -22,17 +22,17 @@ pub fn paths(data: &[u8]) {
         decoded = percent_encoding::percent_decode(&decoded).collect();
     }
     assert!(readings.all().all(|reading| reading.starts_with(b"/")));
-    let (method, headers) = (http::Method::PUT, HeaderMap::new());
+
     for preset in presets::ALL {
-        preset.read(&Request::for_tests(&method, path, &headers), path, &Options::default()).ok();
+        preset.read(&Request::for_tests(&http::Method::PUT, path), path, &Options::default()).ok();
     }
 }
 
 pub fn credentials(data: &[u8]) {
     let Ok(value) = HeaderValue::from_bytes(data) else { return };
     let headers = HeaderMap::from_iter([(AUTHORIZATION, value.clone()), (http::header::COOKIE, value)]);
-    assert!(!matches!(presented(&headers), Ok(Presented::Nothing)));
-    super::browser::cookies(&headers, "authn").for_each(|cookie| _ = crate::model::Session::id_in(cookie));
+    assert!(!matches!(presented((&headers).into()), Ok(Presented::Nothing)));
+    super::browser::cookies((&headers).into(), "authn").for_each(|cookie| _ = crate::model::Session::id_in(cookie));
     std::str::from_utf8(data).ok().and_then(super::token_in_query);
 }
 

@@ -1,5 +1,7 @@
 //! The headers and cookies that only the gateway may set, whoever forwards the request.
 
+use std::borrow::Cow;
+
 use http::HeaderName;
 
 use super::Caller;
@@ -10,11 +12,7 @@ pub const OAUTH_NONCE_COOKIE: &str = "authn-oauth-nonce";
 const COOKIE_PREFIX: &str = "wicketgate_";
 
 /// What the upstream is told of the caller, in the order of [`identity_values`].
-pub const IDENTITY: [HeaderName; 3] = [
-    HeaderName::from_static("x-forwarded-user"),
-    HeaderName::from_static("x-forwarded-user-id"),
-    HeaderName::from_static("x-forwarded-scopes"),
-];
+pub const IDENTITY: [&str; 3] = ["x-forwarded-user", "x-forwarded-user-id", "x-forwarded-scopes"];
 
 /// Each makes some server act on another method or path than the one that was judged.
 const OVERRIDES: [&str; 5] =
@@ -36,11 +34,11 @@ const CREDENTIALS_AND_CLAIMS: [&str; 12] = [
 ];
 const FAMILIES: [&str; 3] = ["x-forwarded-", "x-auth-request-", "x-original-"];
 
-pub fn identity_values(caller: &Caller) -> [String; 3] {
-    [caller.encoded_name().into_owned(), caller.account.id.to_string(), caller.scope_list()]
+pub fn identity_values(caller: &Caller) -> [Cow<'_, str>; 3] {
+    [caller.encoded_name(), caller.account.id.to_string().into(), caller.scope_list().into()]
 }
 
-/// Whether a client's header of this name is kept from the upstream.
+/// Whether a client's header of this name, in any letter case, is kept from the upstream.
 pub fn is_removed(name: &str) -> bool {
     CREDENTIALS_AND_CLAIMS.iter().chain(&OVERRIDES).any(|ours| reads_as(name, ours))
         || FAMILIES.iter().any(|family| name.get(..family.len()).is_some_and(|start| reads_as(start, family)))
@@ -49,7 +47,7 @@ pub fn is_removed(name: &str) -> bool {
 /// Whether it would mislead an upstream behind another proxy, which overwrites our headers only as we spell them.
 pub fn is_misleading(name: &HeaderName) -> bool {
     OVERRIDES.iter().any(|ours| reads_as(name.as_str(), ours))
-        || IDENTITY.iter().any(|ours| name != ours && reads_as(name.as_str(), ours.as_str()))
+        || IDENTITY.iter().any(|ours| name != ours && reads_as(name.as_str(), ours))
 }
 
 /// `pair` is one `NAME=VALUE` of a `Cookie` header.
@@ -69,6 +67,6 @@ pub fn sets_our_cookie(line: &[u8]) -> bool {
 
 /// CGI-style servers read any punctuation in a name as `_`, so `X_Forwarded.User` is ours too.
 fn reads_as(name: &str, ours: &str) -> bool {
-    let same = |(a, b): (u8, u8)| a == b || (b == b'-' && !a.is_ascii_alphanumeric());
+    let same = |(a, b): (u8, u8)| a.to_ascii_lowercase() == b || (b == b'-' && !a.is_ascii_alphanumeric());
     name.len() == ours.len() && name.bytes().zip(ours.bytes()).all(same)
 }

@@ -4,13 +4,12 @@ use std::borrow::Cow;
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use http::HeaderMap;
 use percent_encoding::percent_decode_str;
 use secrecy::ExposeSecret;
 
 use super::credential::{Presented, presented};
 use super::{Caller, Denial, Evaluation, Halt, Jwt, JwtFault, State};
-use crate::model::{GuestToken, MethodList, Scope, Timestamp, TokenKey, TokenShape};
+use crate::model::{GuestToken, Headers, MethodList, Scope, Timestamp, TokenKey, TokenShape};
 use crate::presets::Preset;
 
 #[derive(Debug, Clone)]
@@ -23,7 +22,7 @@ pub enum Identity {
 /// Where a request may carry its credential.
 #[derive(Clone, Copy)]
 pub struct Credentials<'a> {
-    pub headers: &'a HeaderMap,
+    pub headers: Headers<'a>,
     /// From the query or body, where the dialect allows that. `Authorization` comes first.
     pub loose_token: Option<&'a [u8]>,
     pub takes_cookie: bool,

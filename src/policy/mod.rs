@@ -22,6 +22,7 @@ mod path;
 pub mod providers;
 mod rate_limit;
 mod rights;
+mod route_index;
 mod routes;
 #[cfg(test)]
 mod tests;
@@ -42,7 +43,7 @@ pub use throttle::{Guess, GuessEvent, Throttle};
 use std::sync::Arc;
 
 use crate::config::Config;
-use crate::model::{Account, SecretKey, Session, Timestamp};
+use crate::model::{Account, Headers, SecretKey, Session, Timestamp};
 pub use crate::model::{Action, AddressList, Denial, JwtFault, Request, otp_in};
 use crate::store::Cache;
 
@@ -66,7 +67,7 @@ impl State<'_> {
     }
 
     /// The first live session among the request's cookies.
-    pub fn session_in(&self, headers: &http::HeaderMap, now: Timestamp) -> Option<Caller> {
+    pub fn session_in(&self, headers: Headers<'_>, now: Timestamp) -> Option<Caller> {
         let found = browser::cookies(headers, Session::COOKIE).find_map(|cookie| {
             self.live_session(Session::id_in(cookie)?, now).filter(|(_, session)| session.has_cookie(cookie))
         });

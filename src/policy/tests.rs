@@ -30,7 +30,7 @@ fn run(cache: &Cache, method: &Method, path: &str, token: Option<&str>) -> Resul
     };
     let headers: HeaderMap =
         token.map(|token| (http::header::AUTHORIZATION, token.parse().unwrap())).into_iter().collect();
-    let request = Request::for_tests(method, path, &headers);
+    let request = Request { headers: (&headers).into(), ..Request::for_tests(method, path) };
     decide(&request, &state, &mut Evaluation::default(), Timestamp::from_millis(1000))
 }
 

@@ -1,15 +1,16 @@
 //! A server's base path: it goes in front of each request, and must not come back in a reply, as it may hold a key.
 
-use http::header::{CONTENT_LOCATION, LOCATION};
-use http::{HeaderMap, HeaderName, HeaderValue};
+use http::{HeaderMap, HeaderValue};
 use percent_encoding::percent_decode_str;
 use pingora::Result;
-use pingora::http::{RequestHeader, ResponseHeader};
+
 use url::{Position, Url};
 
+use super::incoming::RequestHead;
+use super::outgoing::OutgoingResponse;
 use super::pool::Endpoint;
-use super::target;
 use crate::config::{Route, Server};
+use crate::model::ascii;
 
 /// A segment of a base path that is at least this long is taken for a key.
 const SHORTEST_KEY: usize = 16;
@@ -43,33 +44,29 @@ pub fn hide_in_trailers(trailers: &mut HeaderMap, endpoint: &Endpoint) {
     }
 }
 
-pub fn hide(reply: &mut ResponseHeader, endpoint: &Endpoint, request: &RequestHeader, route: &Route) -> Result<()> {
+pub fn hide(
+    reply: &mut OutgoingResponse<'_>,
+    endpoint: &Endpoint,
+    request: &RequestHead<'_>,
+    route: &Route,
+) -> Result<()> {
     if endpoint.server.base().is_empty() && !endpoint.is_secret {
         return Ok(());
     }
-    reply.set_reason_phrase(None)?;
-    let (prefix, path) =
-        if route.strip_prefix { route.path.split(request.uri.path()) } else { ("", request.uri.path()) };
-    let host = endpoint.host.as_ref().and_then(|host| host.to_str().ok()).unwrap_or(target::authority(request));
-    let asked = Url::parse(&format!("http://{host}{}", join(endpoint.server.base(), path))).ok();
-    let as_seen =
-        |value: &HeaderValue| Some(prefix.to_owned() + &below_base(asked.as_ref()?, value.to_str().ok()?, endpoint)?);
-
-    let names: Vec<HeaderName> = reply.headers.keys().cloned().collect();
-    for name in names {
-        let is_url = name == LOCATION || name == CONTENT_LOCATION;
-        let clean = |value: &HeaderValue| {
-            let text =
-                is_url.then(|| as_seen(value)).flatten().map_or_else(|| value.as_bytes().to_vec(), String::into_bytes);
-            without(text, &endpoint.secrets)
-        };
-        let values: Vec<Vec<u8>> = reply.headers.get_all(&name).iter().map(clean).collect();
-        if !reply.headers.get_all(&name).iter().map(HeaderValue::as_bytes).eq(values.iter().map(Vec::as_slice)) {
-            reply.remove_header(&name);
-            values.into_iter().try_for_each(|value| reply.append_header(&name, value).map(drop))?;
-        }
-    }
-    Ok(())
+    reply.reason = None;
+    let (prefix, path) = if route.strip_prefix { route.path.split(request.path) } else { ("", request.path) };
+    let host = endpoint.host.as_ref().and_then(|host| host.to_str().ok()).unwrap_or(request.authority);
+    let as_seen = |value: &[u8]| {
+        let asked = Url::parse(&format!("http://{host}{}", join(endpoint.server.base(), path))).ok()?;
+        Some(prefix.to_owned() + &below_base(&asked, ascii(value)?, endpoint)?)
+    };
+    reply.headers.change_values(|name, value| {
+        let is = |own: &str| name.eq_ignore_ascii_case(own);
+        let url = (is("location") || is("content-location")).then(|| as_seen(value)).flatten();
+        let text = url.map_or_else(|| value.to_vec(), String::into_bytes);
+        // A length that happens to spell a key gives nothing away, and the body's end depends on it.
+        if is("content-length") { text } else { without(text, &endpoint.secrets) }
+    })
 }
 
 /// The path, query and fragment below the base, if `location` points there.

@@ -22,6 +22,11 @@ pub async fn linger<S: AsyncRead + AsyncWrite + Unpin>(stream: &mut S) {
     timeout(LONGEST, discard).await.ok();
 }
 
+/// For a client that has said that it sends nothing more, and has sent nothing more.
+pub async fn close<S: AsyncWrite + Unpin>(stream: &mut S) {
+    timeout(LONGEST_SILENCE, stream.shutdown()).await.ok();
+}
+
 /// For a broken reply that may have no framing of its own. TLS's goodbye would mark it as whole (RFC 9112, section 9.8).
 pub async fn break_off<S: AsyncWrite + Unpin>(stream: &mut S) {
     timeout(LONGEST_SILENCE, stream.flush()).await.ok();

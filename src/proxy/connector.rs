@@ -5,12 +5,13 @@ use std::os::fd::AsRawFd;
 use std::time::Duration;
 
 use http::header::{HOST, TRANSFER_ENCODING};
-use http::{Uri, Version};
+use http::{Method, Uri, Version};
 use pingora::connectors::ConnectorOptions;
 use pingora::connectors::http::v2::{self, H2HandshakeSettings};
 use pingora::http::{RequestHeader, ResponseHeader};
 use pingora::protocols::http::client::HttpSession;
 use pingora::protocols::http::v1::client::HttpSession as Http1Session;
+use pingora::protocols::http::v2::client::Http2Session;
 use pingora::protocols::l4::socket::SocketAddr;
 use pingora::protocols::l4::stream::Stream as Socket;
 use pingora::protocols::tls::client::handshake;
@@ -20,9 +21,10 @@ use pingora::{Error, ErrorType, OkOrErr, OrErr, Result};
 use tokio::net::{TcpStream, UnixStream};
 use tokio::time::timeout;
 
-use super::duplex::Duplex;
 use super::idle;
 use super::pool::{Endpoint, Pool};
+use super::relay::Reuse;
+use super::transport::Transport;
 use super::upload::{Destination, Framing};
 
 const HTTP2_STREAMS: u32 = 100;
@@ -30,140 +32,169 @@ const HTTP2_STREAMS: u32 = 100;
 /// no other.
 const HTTP2_WINDOW: u32 = 1 << 20;
 
-/// One for each proxy thread. Pingora keeps the HTTP/2 connections, and without `fast_path` the others too.
+/// One for each proxy thread. Pingora keeps the HTTP/2 connections, and [`idle`] the others.
 pub struct Connector {
     pingoras: v2::Connector,
-    /// How many idle HTTP/1 connections the thread keeps itself, if it does.
-    own_idle: Option<usize>,
-}
-
-/// What a request needs of its connection.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Use {
-    HeadOnly,
-    Upload,
-    WebSocket,
+    /// How many idle HTTP/1 connections the thread keeps.
+    most_idle: usize,
 }
 
 /// A connection, or a stream on one, for one request.
 pub struct Lease {
-    pub session: HttpSession,
+    carrier: Carrier,
     pub was_reused: bool,
-    /// The second handle on an HTTP/1 connection, for what follows the head.
-    writer: Option<Duplex>,
-    is_tls: bool,
+}
+
+enum Carrier {
+    /// The fast path needs no session.
+    Http1 {
+        transport: Transport,
+        session: Option<Box<HttpSession>>,
+    },
+    Http2 {
+        session: Box<HttpSession>,
+        is_tls: bool,
+    },
 }
 
 impl Connector {
-    pub fn new(most_idle: usize, fast_path: bool) -> Self {
+    pub fn new(most_idle: usize) -> Self {
         // Its own TLS is not used. Without a file it would read the system's roots, and panic on a bad one.
         let options = ConnectorOptions { ca_file: Some("/dev/null".to_owned()), ..ConnectorOptions::new(most_idle) };
-        Self { pingoras: v2::Connector::new(Some(options)), own_idle: fast_path.then_some(most_idle) }
+        Self { pingoras: v2::Connector::new(Some(options)), most_idle }
     }
 
-    pub async fn lease(&self, pool: &Pool, endpoint: &Endpoint, purpose: Use) -> Result<Lease> {
-        if let Some(stream) = self.own_idle.and_then(|_| idle::take(endpoint)) {
-            return Ok(Lease::over_http1(stream, true, endpoint, purpose));
+    pub async fn lease(&self, pool: &Pool, endpoint: &Endpoint, wants_http2: bool) -> Result<Lease> {
+        match idle::take(endpoint) {
+            Some(transport) => Ok(Lease::over_http1(transport, true)),
+            None => {
+                Box::pin(within(pool.upstream.connect_timeout, self.share_or_open(pool, endpoint, wants_http2))).await
+            }
         }
-        let slow = async {
-            if wants_http2(pool, purpose)
-                && let Ok(Some(session)) = self.pingoras.reused_http_session(&endpoint.peer).await
-            {
-                return Ok(Lease {
-                    session: HttpSession::H2(session),
-                    was_reused: true,
-                    writer: None,
-                    is_tls: endpoint.server.is_tls(),
-                });
-            }
-            if let Some(stream) = self.pingoras.transport().reused_stream(&endpoint.peer).await {
-                return Ok(Lease::over_http1(stream, true, endpoint, purpose));
-            }
-            let lease = Lease::open(pool, endpoint, purpose).await?;
-            if let HttpSession::H2(session) = &lease.session
-                && session.conn.more_streams_allowed()
-            {
-                self.pingoras.in_use_pool().insert(endpoint.peer.reuse_hash(), session.conn.clone());
-            }
-            Ok(lease)
-        };
-        Box::pin(within(pool.upstream.connect_timeout, slow)).await
     }
 
-    /// `is_clean` says that both the request and its reply were whole.
-    pub async fn release(&self, pool: &Pool, endpoint: &Endpoint, lease: Lease, is_clean: bool) {
+    pub fn release(&self, pool: &Pool, endpoint: &Endpoint, lease: Lease, reuse: Reuse) {
         let time = pool.upstream.idle_timeout;
-        drop(lease.writer);
-        match lease.session {
-            HttpSession::H2(session) => self.pingoras.release_http_session(session, &endpoint.peer, Some(time)),
-            // Even after refusing a WebSocket, a server may have stopped reading the connection as HTTP.
-            HttpSession::H1(mut session) if is_clean && !session.is_upgrade_req() => {
-                session.respect_keepalive();
-                // Else Pingora would say goodbye, which a peer can keep waiting.
-                let stream =
-                    if session.will_keepalive() { session.reuse().await.and_then(Duplex::unshare) } else { None };
-                match (stream, self.own_idle) {
-                    (Some(stream), Some(most)) => idle::keep(endpoint, stream, time, most),
-                    (Some(stream), None) => {
-                        self.pingoras.transport().release_stream(stream, endpoint.peer.reuse_hash(), Some(time))
-                    }
-                    (None, _) => {}
+        match lease.carrier {
+            Carrier::Http1 { transport, .. } if reuse == Reuse::Yes && transport.is_settled() => {
+                idle::keep(endpoint, transport, time, self.most_idle)
+            }
+            Carrier::Http1 { .. } => {}
+            Carrier::Http2 { session, .. } => {
+                if let HttpSession::H2(session) = *session {
+                    self.pingoras.release_http_session(session, &endpoint.peer, Some(time));
                 }
             }
-            HttpSession::H1(_) | HttpSession::Custom(_) => {}
         }
+    }
+
+    async fn share_or_open(&self, pool: &Pool, endpoint: &Endpoint, wants_http2: bool) -> Result<Lease> {
+        if wants_http2 && let Ok(Some(session)) = self.pingoras.reused_http_session(&endpoint.peer).await {
+            return Ok(Lease::over_http2(session, true, endpoint));
+        }
+        let lease = Lease::open(pool, endpoint, wants_http2).await?;
+        if let Some(session) = lease.http2().filter(|session| session.conn.more_streams_allowed()) {
+            self.pingoras.in_use_pool().insert(endpoint.peer.reuse_hash(), session.conn.clone());
+        }
+        Ok(lease)
     }
 }
 
 impl Lease {
     /// A connection that nothing has used and nothing else will, as a health check wants it.
     pub async fn anew(pool: &Pool, endpoint: &Endpoint) -> Result<Self> {
-        within(pool.upstream.connect_timeout, Self::open(pool, endpoint, Use::HeadOnly)).await
+        within(pool.upstream.connect_timeout, Self::open(pool, endpoint, pool.upstream.http2)).await
     }
 
     pub fn version(&self) -> Version {
-        if self.session.as_http2().is_some() { Version::HTTP_2 } else { Version::HTTP_11 }
+        if self.http2().is_some() { Version::HTTP_2 } else { Version::HTTP_11 }
     }
 
-    /// Returns where the body goes, if the request has one.
-    pub async fn send_head(&mut self, mut head: Box<RequestHeader>, has_body: bool) -> Result<Option<Destination>> {
-        match &mut self.session {
-            HttpSession::H2(session) => {
-                move_host_into_uri(&mut head, self.is_tls)?;
-                session.write_request_header(head, !has_body)?;
-                Ok(session.take_request_body_writer().filter(|_| has_body).map(Destination::Http2))
-            }
-            session => {
-                let framing =
-                    if head.headers.contains_key(TRANSFER_ENCODING) { Framing::Chunked } else { Framing::Sized };
-                session.write_request_header(head).await?;
-                Ok(self.writer.clone().filter(|_| has_body).map(|writer| Destination::Http1(writer, framing)))
-            }
+    /// `None` over HTTP/2.
+    pub fn transport(&mut self) -> Option<&mut Transport> {
+        match &mut self.carrier {
+            Carrier::Http1 { transport, .. } => Some(transport),
+            Carrier::Http2 { .. } => None,
         }
+    }
+
+    pub fn session(&mut self) -> &mut HttpSession {
+        match &mut self.carrier {
+            Carrier::Http1 { transport, session } => {
+                session.get_or_insert_with(|| Box::new(HttpSession::H1(Http1Session::new(transport.lend()))))
+            }
+            Carrier::Http2 { session, .. } => session,
+        }
+    }
+
+    /// Returns where the body goes, if the request has one. Over HTTP/1, the head waits in the transport for it.
+    pub async fn send_head(&mut self, mut head: Box<RequestHeader>, has_body: bool) -> Result<Option<Destination>> {
+        if let Carrier::Http2 { session, is_tls } = &mut self.carrier
+            && let HttpSession::H2(session) = session.as_mut()
+        {
+            move_host_into_uri(&mut head, *is_tls)?;
+            session.write_request_header(head, !has_body)?;
+            return Ok(session.take_request_body_writer().filter(|_| has_body).map(Destination::Http2));
+        }
+        let framing = if head.headers.contains_key(TRANSFER_ENCODING) { Framing::Chunked } else { Framing::Sized };
+        self.session().write_request_header(head).await?;
+        Ok(self.transport().filter(|_| has_body).map(|writer| Destination::Http1(writer.clone(), framing)))
+    }
+
+    /// For a request that the fast path has sent. Pingora must know its method, as the reply to a HEAD has no body, and
+    /// learns it only by writing a request.
+    pub async fn note_sent(&mut self, method: &Method) -> Result<()> {
+        if method == Method::HEAD {
+            self.send_head(Box::new(RequestHeader::build_no_case(Method::HEAD, b"/", Some(0))?), false).await?;
+            self.transport().inspect(|transport| transport.discard_unsent());
+        }
+        Ok(())
     }
 
     /// The next head, which over HTTP/1 may be that of an interim reply.
-    pub async fn read_head(&mut self) -> Result<Box<ResponseHeader>> {
+    pub async fn read_head(&mut self) -> Result<&ResponseHeader> {
         // Pingora panics if it is asked for a second head over HTTP/2.
-        if self.session.as_http2().is_some_and(|session| session.response_header().is_some()) {
+        if self.http2().is_some_and(|session| session.response_header().is_some()) {
             return Error::e_explain(ErrorType::InvalidHTTPHeader, "no final reply");
         }
-        self.session.read_response_header().await?;
-        self.session.response_header().cloned().map(Box::new).or_err(ErrorType::InvalidHTTPHeader, "no reply")
+        let session = self.session();
+        session.read_response_header().await?;
+        session.response_header().or_err(ErrorType::InvalidHTTPHeader, "no reply")
     }
 
     /// The way back to the upstream, once it has switched protocols.
-    pub fn tunnel(&self) -> Option<Duplex> {
-        self.writer.clone().filter(|_| self.session.as_http1().is_some_and(Http1Session::is_upgrade_req))
+    pub fn tunnel(&mut self) -> Option<Transport> {
+        let was_asked = self.session().as_http1().is_some_and(Http1Session::is_upgrade_req);
+        self.transport().filter(|_| was_asked).cloned()
+    }
+
+    /// For a request and a reply that were both whole.
+    pub async fn end_exchange(&mut self) -> Reuse {
+        let Carrier::Http1 { session, .. } = &mut self.carrier else { return Reuse::No };
+        let Some(HttpSession::H1(mut session)) = session.take().map(|session| *session) else { return Reuse::No };
+        session.respect_keepalive();
+        // Even after refusing a WebSocket, a server may have stopped reading the connection as HTTP. And Pingora would
+        // say goodbye on a connection that it does not keep, which a peer can keep waiting.
+        match !session.is_upgrade_req() && session.will_keepalive() && session.reuse().await.is_some() {
+            true => Reuse::Yes,
+            false => Reuse::No,
+        }
     }
 
     /// No further request is put on this HTTP/2 connection. Those in progress on it go on.
     pub fn retire(&self) {
-        self.session.as_http2().inspect(|session| session.conn.mark_shutdown());
+        self.http2().inspect(|session| session.conn.mark_shutdown());
     }
 
-    async fn open(pool: &Pool, endpoint: &Endpoint, purpose: Use) -> Result<Self> {
-        let (socket, wants_http2) = (connect(endpoint.peer.address()).await?, wants_http2(pool, purpose));
+    fn http2(&self) -> Option<&Http2Session> {
+        match &self.carrier {
+            Carrier::Http1 { .. } => None,
+            Carrier::Http2 { session, .. } => session.as_http2(),
+        }
+    }
+
+    async fn open(pool: &Pool, endpoint: &Endpoint, wants_http2: bool) -> Result<Self> {
+        let socket = connect(endpoint.peer.address()).await?;
         let (stream, is_http2): (Stream, bool) = match endpoint.server.is_tls() {
             true => {
                 let tls = pool.tls(wants_http2).or_err(ErrorType::TLSHandshakeFailure, "no TLS settings")?;
@@ -175,36 +206,24 @@ impl Lease {
             false => (Box::new(socket), wants_http2),
         };
         if !is_http2 {
-            return Ok(Self::over_http1(stream, false, endpoint, purpose));
+            return Ok(Self::over_http1(Transport::new(stream), false));
         }
         let mut settings = H2HandshakeSettings::new();
         settings.max_streams = HTTP2_STREAMS as usize;
         (settings.stream_window_size, settings.connection_window_size) =
             (Some(HTTP2_WINDOW), Some(HTTP2_WINDOW * HTTP2_STREAMS));
         let session = v2::handshake(stream, settings).await?.spawn_stream().await?;
-        let session = HttpSession::H2(session.or_err(ErrorType::H2Error, "the new connection takes no stream")?);
-        Ok(Self { session, was_reused: false, writer: None, is_tls: endpoint.server.is_tls() })
+        Ok(Self::over_http2(session.or_err(ErrorType::H2Error, "the new connection takes no stream")?, false, endpoint))
     }
 
-    fn over_http1(stream: Stream, was_reused: bool, endpoint: &Endpoint, purpose: Use) -> Self {
-        let (stream, writer): (Stream, _) = match purpose {
-            Use::HeadOnly => (stream, None),
-            Use::Upload | Use::WebSocket => {
-                let duplex = Duplex::new(stream);
-                (Box::new(duplex.clone()), Some(duplex))
-            }
-        };
-        Self {
-            session: HttpSession::H1(Http1Session::new(stream)),
-            was_reused,
-            writer,
-            is_tls: endpoint.server.is_tls(),
-        }
+    fn over_http1(transport: Transport, was_reused: bool) -> Self {
+        Self { carrier: Carrier::Http1 { transport, session: None }, was_reused }
     }
-}
 
-fn wants_http2(pool: &Pool, purpose: Use) -> bool {
-    pool.upstream.http2 && purpose != Use::WebSocket
+    fn over_http2(session: Http2Session, was_reused: bool, endpoint: &Endpoint) -> Self {
+        let (session, is_tls) = (Box::new(HttpSession::H2(session)), endpoint.server.is_tls());
+        Self { carrier: Carrier::Http2 { session, is_tls }, was_reused }
+    }
 }
 
 async fn within(limit: Duration, connecting: impl Future<Output = Result<Lease>>) -> Result<Lease> {

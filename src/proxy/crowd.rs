@@ -291,9 +291,9 @@ impl Seat {
         self.activity.last_progress.store(self.crowd.millis(now), Relaxed);
     }
 
-    pub fn begin_request(&self) -> InRequest<'_> {
+    pub fn begin_request(&self, now: Instant) -> InRequest<'_> {
         self.activity.requests.fetch_add(1, Relaxed);
-        self.note_progress(Instant::now());
+        self.note_progress(now);
         InRequest(self)
     }
 

@@ -1,14 +1,13 @@
 //! What is known about one request, and its lines in the logs.
 
+use std::borrow::Cow;
 use std::net::IpAddr;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
-use pingora::protocols::http::ServerSession;
-
 use super::crowd::Seat;
-use super::target;
+use super::incoming::RequestHead;
 use crate::api::Asked;
 use crate::app::App;
 use crate::app::denials::Denied;
@@ -25,6 +24,8 @@ pub struct Origin {
     /// False if a load balancer passes on the bytes of a client that it does not name.
     pub may_be_proxy: bool,
     pub seat: Seat,
+    /// `peer` as a header gives it, once a request has needed that.
+    pub peer_text: OnceLock<String>,
     /// A reload replaces the app, also while a request is in progress.
     pub apps: Box<dyn Fn() -> Arc<App> + Send + Sync>,
 }
@@ -32,37 +33,41 @@ pub struct Origin {
 pub struct Exchange<'a> {
     pub id: RequestId,
     pub origin: &'a Origin,
+    pub request: &'a RequestHead<'a>,
     pub started: Instant,
     pub client: Client,
-    /// As it was when the head arrived. Over HTTP/2 the session may later find that the body is empty.
-    pub has_body: bool,
     pub evaluation: Evaluation,
-    pub permit: Option<Arc<Permit>>,
+    pub permit: Option<Permit>,
     status: AtomicU16,
-    /// The method, host and path, while the access log is on.
-    access: Option<Box<[String; 3]>>,
+    /// Its line in the access log is still to be written.
+    is_to_log: bool,
 }
 
 impl Origin {
     pub fn current_app(&self) -> Arc<App> {
         (self.apps)()
     }
+
+    pub fn spell(&self, client: IpAddr) -> Cow<'_, str> {
+        match client == self.peer.to_canonical() {
+            true => self.peer_text.get_or_init(|| client.to_string()).into(),
+            false => client.to_string().into(),
+        }
+    }
 }
 
 impl<'a> Exchange<'a> {
-    pub fn new(session: &mut ServerSession, origin: &'a Origin, is_logged: bool) -> Self {
-        let (has_body, request) = (!session.is_body_empty(), session.req_header());
-        let texts = [request.method.as_str(), target::authority(request), request.uri.path()];
+    pub fn new(request: &'a RequestHead<'a>, origin: &'a Origin, is_to_log: bool) -> Self {
         Self {
             id: RequestId::random(),
             origin,
+            request,
             started: Instant::now(),
             client: Client { address: origin.peer, https: false },
-            has_body,
             evaluation: Evaluation::default(),
             permit: None,
             status: AtomicU16::new(0),
-            access: is_logged.then(|| Box::new(texts.map(|text| redacted(text).into_owned()))),
+            is_to_log,
         }
     }
 
@@ -70,12 +75,12 @@ impl<'a> Exchange<'a> {
         self.status.store(status, Relaxed);
     }
 
-    pub fn log_denial(&self, app: &App, session: &ServerSession, reason: &'static str, asked: Option<&Asked>) {
+    pub fn log_denial(&self, app: &App, reason: &'static str, asked: Option<&Asked>) {
         app.metrics().inspect(|metrics| metrics.denial(reason));
-        let request = session.req_header();
+
         let [method, host, path] = match asked {
             Some(asked) => [asked.method.as_str(), &asked.authority, asked.uri.path()],
-            None => [request.method.as_str(), target::authority(request), request.uri.path()],
+            None => self.asked(),
         }
         .map(redacted);
         self.line("audit", "denied", [&method, &host, &path]).with("reason", reason).write();
@@ -90,9 +95,12 @@ impl<'a> Exchange<'a> {
     }
 
     pub fn write_access_line(&mut self, bytes: usize) {
-        let Some(access) = self.access.take() else { return };
+        if !std::mem::take(&mut self.is_to_log) {
+            return;
+        }
+        let [method, host, path] = self.asked().map(redacted);
         let token = self.permit.as_ref().and_then(|permit| permit.caller()?.token());
-        self.line("access", "request", access.each_ref().map(String::as_str))
+        self.line("access", "request", [&method, &host, &path])
             .with("status", self.status.load(Relaxed))
             .with("bytes", bytes)
             .with("ms", u64::try_from(self.started.elapsed().as_millis()).unwrap_or(u64::MAX))
@@ -100,10 +108,14 @@ impl<'a> Exchange<'a> {
             .write();
     }
 
+    fn asked(&self) -> [&str; 3] {
+        [self.request.method.as_str(), self.request.authority, self.request.path]
+    }
+
     fn line(&self, target: &'static str, message: &'static str, [method, host, path]: [&str; 3]) -> Line {
         Line::new(target, message)
             .with("request_id", self.id.as_str())
-            .with("client", self.client.address)
+            .with("client", self.origin.spell(self.client.address))
             .with("method", method)
             .with("host", host)
             .with("path", path)

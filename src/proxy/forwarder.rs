@@ -2,18 +2,17 @@
 
 use std::sync::Arc;
 
-use pingora::protocols::http::ServerSession;
-
 use super::connector::Connector;
+use super::downstream::Downstream;
 use super::exchange::{Exchange, Origin};
 use super::failure::Failure;
-use super::filter::{Next, filter};
+use super::filter::filter;
+use super::incoming::{self, RequestHead};
 use super::relay::Relay;
 use super::watchdog::Alarm;
 use super::{Gateway, reply};
 use crate::actions::cdn::traffic;
 use crate::api::{self, Problem, Refused, Reply};
-use crate::policy::Permit;
 
 /// One for each proxy thread.
 pub struct Forwarder {
@@ -33,32 +32,42 @@ pub enum Ending {
 }
 
 impl Forwarder {
-    pub async fn serve(&self, session: &mut ServerSession, origin: &Origin) -> Ending {
-        let (app, _request) = (&self.gateway.app, origin.seat.begin_request());
-        let mut exchange = Exchange::new(session, origin, app.config.access_log);
-        let ending = match filter(&self.gateway, session, &mut exchange).await {
-            Ok(Next::Forward(permit)) => {
-                let permit = Arc::clone(exchange.permit.insert(permit));
-                self.forward(session, &exchange, &permit).await
-            }
-            Ok(Next::Reply(reply)) => {
+    /// For a request whose head Pingora has read.
+    pub async fn serve_session(&self, downstream: &mut Downstream<'_>, origin: &Origin) -> Ending {
+        let Ok(session) = downstream.session().await else { return Ending::Dropped };
+        // A copy, as the session is written to while the head is in use.
+        let request = session.req_header().clone();
+        let lines = incoming::request_lines(&request);
+        let head = RequestHead::of(&request, &lines, !session.is_body_empty());
+        self.serve(&head, downstream, origin).await
+    }
+
+    pub async fn serve(&self, request: &RequestHead<'_>, downstream: &mut Downstream<'_>, origin: &Origin) -> Ending {
+        let app = &self.gateway.app;
+        let mut exchange = Exchange::new(request, origin, app.config.access_log);
+        let _in_progress = origin.seat.begin_request(exchange.started.into());
+        let ending = match filter(&self.gateway, downstream, &mut exchange).await {
+            Ok(None) => self.forward(downstream, &exchange).await,
+            Ok(Some(reply)) => {
                 if let Some(Refused(reason)) = reply.extensions().get() {
-                    exchange.log_denial(app, session, reason, reply.extensions().get());
+                    exchange.log_denial(app, reason, reply.extensions().get());
                 }
-                Box::pin(self.answer(session, &exchange, *reply)).await
+                Box::pin(self.answer(downstream, &exchange, *reply)).await
             }
-            Err(problem) => Box::pin(self.refuse(session, &exchange, problem)).await,
+            Err(problem) => Box::pin(self.refuse(downstream, &exchange, problem)).await,
         };
-        self.record(session, &mut exchange);
+        self.record(downstream, &mut exchange);
         ending
     }
 
-    async fn forward(&self, session: &mut ServerSession, exchange: &Exchange<'_>, permit: &Permit) -> Ending {
-        let Some(pool) = self.gateway.pool(permit) else {
-            return Box::pin(self.refuse(session, exchange, Problem::INTERNAL)).await;
+    async fn forward(&self, downstream: &mut Downstream<'_>, exchange: &Exchange<'_>) -> Ending {
+        let Some((permit, pool)) =
+            exchange.permit.as_ref().and_then(|permit| Some((permit, self.gateway.pool(permit)?)))
+        else {
+            return Box::pin(self.refuse(downstream, exchange, Problem::INTERNAL)).await;
         };
         let relay = Relay { gateway: &self.gateway, connector: &self.connector, pool, permit, exchange };
-        let Err(failure) = relay.run(session).await else { return Ending::Answered };
+        let Err(failure) = relay.run(downstream).await else { return Ending::Answered };
 
         let request_id = exchange.id.as_str();
         if let Some(error) = failure.cause(&pool.upstream) {
@@ -69,42 +78,42 @@ impl Forwarder {
                 (permit.caller().map(|caller| caller.account.name.as_str()), Problem::from(denial.clone()).code);
             tracing::info!(target: "audit", request_id, user, reason, "stream_closed");
         }
-        let has_replied = session.response_written().is_some_and(|sent| !reply::is_interim(sent.status));
+        let has_replied = downstream.status_sent().is_some_and(|status| !reply::is_interim(status));
         match failure.problem() {
             None => Ending::Dropped,
             Some(_) if has_replied => Ending::Broken,
             Some(problem) => {
                 // Where its next request starts is not known.
                 if problem.status.is_client_error() {
-                    session.set_keepalive(None);
+                    downstream.close_after_reply();
                 }
-                let own_reply = problem.reply(exchange.evaluation.preset, exchange.id, session.req_header().uri.path());
-                Box::pin(self.answer(session, exchange, own_reply)).await
+                let own_reply = problem.reply(exchange.evaluation.preset, exchange.id, exchange.request.path);
+                Box::pin(self.answer(downstream, exchange, own_reply)).await
             }
         }
     }
 
-    async fn refuse(&self, session: &mut ServerSession, exchange: &Exchange<'_>, problem: Problem) -> Ending {
-        exchange.log_denial(&self.gateway.app, session, problem.code, None);
-        let (config, request) = (&self.gateway.app.config, session.req_header());
-        let own_reply = api::sign_in_instead(config, &problem, &request.method, &request.uri, &request.headers)
+    async fn refuse(&self, downstream: &mut Downstream<'_>, exchange: &Exchange<'_>, problem: Problem) -> Ending {
+        exchange.log_denial(&self.gateway.app, problem.code, None);
+        let (config, request) = (&self.gateway.app.config, exchange.request);
+        let own_reply = api::sign_in_instead(config, &problem, &request.method, request.target, request.headers())
             .filter(|_| exchange.evaluation.route.is_some())
-            .map_or_else(|| problem.reply(exchange.evaluation.preset, exchange.id, request.uri.path()), api::redirect);
-        self.answer(session, exchange, own_reply).await
+            .map_or_else(|| problem.reply(exchange.evaluation.preset, exchange.id, request.path), api::redirect);
+        self.answer(downstream, exchange, own_reply).await
     }
 
-    async fn answer(&self, session: &mut ServerSession, exchange: &Exchange<'_>, own_reply: Reply) -> Ending {
+    async fn answer(&self, downstream: &mut Downstream<'_>, exchange: &Exchange<'_>, own_reply: Reply) -> Ending {
         let app = &self.gateway.app;
         if app.config.postgres.is_some() {
             app.share_guesses().await;
         }
-        let sent = tokio::time::timeout(app.config.limits.client_timeout, reply::send(session, own_reply, exchange.id));
+        let sent = tokio::time::timeout(app.config.limits.client_timeout, reply::send(downstream, exchange, own_reply));
         if matches!(sent.await, Ok(Ok(()))) { Ending::Answered } else { Ending::Dropped }
     }
 
-    fn record(&self, session: &ServerSession, exchange: &mut Exchange<'_>) {
-        let (app, bytes) = (&self.gateway.app, session.body_bytes_sent());
-        let status = session.response_written().map_or(0, |response| response.status.as_u16());
+    fn record(&self, downstream: &Downstream<'_>, exchange: &mut Exchange<'_>) {
+        let (app, bytes) = (&self.gateway.app, downstream.body_bytes_sent());
+        let status = downstream.status_sent().map_or(0, |status| status.as_u16());
         exchange.record_status(status);
         exchange.write_access_line(bytes);
         if let Some(metrics) = app.metrics() {
@@ -112,7 +121,7 @@ impl Forwarder {
             metrics.request(route, status, exchange.started.elapsed());
         }
         if exchange.evaluation.route.is_some() && status != 0 {
-            traffic::count(app, exchange.permit.as_deref(), status, bytes);
+            traffic::count(app, exchange.permit.as_ref(), status, bytes);
         }
     }
 }

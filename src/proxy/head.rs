@@ -1,22 +1,22 @@
-//! Reads an HTTP/1 request's head within the limits, for Pingora to parse.
+//! Reads an HTTP/1 request's head within the limits, before anything parses it.
 //!
 //! Pingora alone would take 1 MiB of headers, restart its clock at every byte, and close without a reply.
 
 use std::net::IpAddr;
 use std::pin::Pin;
 
-use bytes::{Buf, BytesMut};
 use pingora::server::ShutdownWatch;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::time::{Instant, Sleep, sleep, timeout};
 
+use super::buffer::Buffer;
 use super::closing;
 use crate::api::Problem;
 use crate::config::Limits;
 use crate::logging::RequestId;
 use crate::presets::Preset;
 
-const FIRST_READ: usize = 4096;
+const LEAST_READ: usize = 4096;
 const TLS_HANDSHAKE: &[u8] = &[0x16];
 
 /// The connection is over.
@@ -58,40 +58,33 @@ impl HeadReader {
         }
     }
 
-    /// The whole head, and whatever arrived with it. `pipelined` is what came after the request before.
+    /// The whole head, and whatever arrived with it.
     pub async fn read_or_refuse<S: AsyncRead + AsyncWrite + Unpin>(
         &mut self,
         stream: &mut S,
-        pipelined: Option<BytesMut>,
-    ) -> Result<BytesMut, Stopped> {
-        // Some clients end a body with a line break too many, which starts no request.
-        let head = match pipelined.filter(|bytes| !bytes.trim_ascii().is_empty()) {
-            Some(bytes) => bytes,
-            None => self.wait_for_request(stream).await?,
-        };
+    ) -> Result<Buffer, Stopped> {
+        let head = self.wait_for_request(stream).await?;
         let is_whole = !head.starts_with(b"\r")
             && !head.starts_with(b"\n")
             && end_of_head(&head).is_some_and(|end| end <= self.limits.header_bytes);
         Ok(escape_query(if is_whole { head } else { Box::pin(self.finish_reading(stream, head)).await? }))
     }
 
-    async fn wait_for_request<S: AsyncRead + Unpin>(&mut self, stream: &mut S) -> Result<BytesMut, Stopped> {
-        let mut head = BytesMut::with_capacity(FIRST_READ);
+    async fn wait_for_request<S: AsyncRead + Unpin>(&mut self, stream: &mut S) -> Result<Buffer, Stopped> {
         self.deadline.as_mut().reset(Instant::now() + self.limits.idle_timeout);
         tokio::select! {
             biased;
-            read = stream.read_buf(&mut head) => read.ok().filter(|count| *count > 0).ok_or(Stopped)?,
-            () = &mut self.deadline => return Err(Stopped),
-            () = &mut self.shutdown => return Err(Stopped),
-        };
-        Ok(head)
+            read = Buffer::read(stream) => read.ok().filter(|head| !head.is_empty()).ok_or(Stopped),
+            () = &mut self.deadline => Err(Stopped),
+            () = &mut self.shutdown => Err(Stopped),
+        }
     }
 
     async fn finish_reading<S: AsyncRead + AsyncWrite + Unpin>(
         &mut self,
         stream: &mut S,
-        mut head: BytesMut,
-    ) -> Result<BytesMut, Stopped> {
+        mut head: Buffer,
+    ) -> Result<Buffer, Stopped> {
         // Container clients try https first, and fall back only once that has failed.
         if head.starts_with(TLS_HANDSHAKE) {
             return Err(self.turn_away(stream, &Problem::BAD_REQUEST).await);
@@ -101,15 +94,16 @@ impl HeadReader {
             let mut searched: usize = 0;
             loop {
                 // Empty lines may precede a request (RFC 9112, section 2.2).
-                head.advance(head.iter().take_while(|byte| matches!(byte, b'\r' | b'\n')).count());
+                let blank = head.iter().take_while(|byte| matches!(byte, b'\r' | b'\n')).count();
+                head.drain(..blank);
                 let from = searched.saturating_sub(2);
                 match head.get(from..).and_then(end_of_head) {
                     Some(end) => return Ok(from + end <= limit),
                     None if head.len() >= limit => return Ok(false),
                     None => searched = head.len(),
                 }
-                head.reserve(FIRST_READ);
-                stream.read_buf(&mut head).await.ok().filter(|count| *count > 0).ok_or(Stopped)?;
+                head.reserve(LEAST_READ);
+                stream.read_buf(&mut *head).await.ok().filter(|count| *count > 0).ok_or(Stopped)?;
             }
         };
         let problem = match timeout(self.limits.header_timeout, rest).await {
@@ -141,14 +135,14 @@ impl HeadReader {
 }
 
 /// Pingora refuses `"`, `<` and `>` in a query, which `curl -g` sends as they are. A browser would have escaped them.
-fn escape_query(head: BytesMut) -> BytesMut {
+fn escape_query(head: Buffer) -> Buffer {
     let line = head.get(..memchr::memchr(b'\n', &head).unwrap_or(0)).unwrap_or_default();
     let Some(start) = memchr::memchr(b'?', line)
         .filter(|at| line.get(*at..).is_some_and(|query| memchr::memchr3(b'"', b'<', b'>', query).is_some()))
     else {
         return head;
     };
-    let mut escaped = BytesMut::with_capacity(head.len() + FIRST_READ);
+    let mut escaped = Buffer::default();
     for (at, byte) in head.iter().enumerate() {
         match byte {
             b'"' | b'<' | b'>' if (start..line.len()).contains(&at) => {

@@ -7,6 +7,7 @@ use futures_util::future::join_all;
 use http::header::{AUTHORIZATION, HOST, USER_AGENT};
 use http::uri::PathAndQuery;
 use pingora::http::RequestHeader;
+use pingora::{ErrorType, OrErr};
 use tokio::time::timeout;
 
 use super::connector::Lease;
@@ -83,6 +84,9 @@ async fn probe(pool: &Pool, endpoint: &Endpoint) -> pingora::Result<Option<u16>>
     let mut lease = Lease::anew(pool, endpoint).await?;
     let Some(path) = &pool.upstream.health_path else { return Ok(None) };
     lease.send_head(Box::new(request(&pool.upstream, endpoint, path)?), false).await?;
+    if let Some(transport) = lease.transport() {
+        transport.send().await.or_err(ErrorType::WriteError, "while sending a health check")?;
+    }
     loop {
         let status = lease.read_head().await?.status;
         if !reply::is_interim(status) {

@@ -4,11 +4,11 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::header::CONTENT_LENGTH;
-use pingora::http::RequestHeader;
-use pingora::protocols::http::ServerSession;
+
 use tokio::time::timeout;
 
+use super::downstream::Downstream;
+use super::incoming::RequestHead;
 use super::reply;
 use crate::api::Problem;
 use crate::policy::Denial;
@@ -22,17 +22,22 @@ static HELD: AtomicUsize = AtomicUsize::new(0);
 #[derive(Default)]
 struct Held(Vec<u8>);
 
-pub fn declared_length(request: &RequestHeader) -> Option<usize> {
-    request.headers.get(CONTENT_LENGTH)?.to_str().ok()?.parse().ok()
-}
-
 /// The whole body, if it has at most `limit` bytes and arrives within `patience`.
-pub async fn read(session: &mut ServerSession, limit: usize, patience: Duration) -> Result<Bytes, Problem> {
-    if declared_length(session.req_header()).is_some_and(|length| length > limit) {
+pub async fn read(
+    request: &RequestHead<'_>,
+    downstream: &mut Downstream<'_>,
+    limit: usize,
+    patience: Duration,
+) -> Result<Bytes, Problem> {
+    if request.declared_length().is_some_and(|length| length > limit) {
         return Err(Problem::BODY_TOO_LARGE);
     }
+    if let Some(body) = downstream.take_body() {
+        return Ok(body);
+    }
     let read = async {
-        reply::invite_body(session).await.map_err(|_| Problem::BAD_REQUEST)?;
+        reply::invite_body(request, downstream).await.map_err(|_| Problem::BAD_REQUEST)?;
+        let session = downstream.session().await.map_err(|_| Problem::INTERNAL)?;
         let mut body = Held::default();
         while let Some(chunk) = session.read_request_body().await.map_err(|_| Problem::BAD_REQUEST)? {
             if body.0.len() + chunk.len() > limit {
@@ -42,9 +47,9 @@ pub async fn read(session: &mut ServerSession, limit: usize, patience: Duration)
         }
         Ok(Bytes::from_owner(body))
     };
-    let body = timeout(patience, read).await.unwrap_or(Err(Problem::CLIENT_TIMEOUT));
+    let body = Box::pin(timeout(patience, read)).await.unwrap_or(Err(Problem::CLIENT_TIMEOUT));
     // Pingora counts a body with a broken chunk as done, and its rest would pass for the next request.
-    body.inspect_err(|_| session.set_keepalive(None))
+    body.inspect_err(|_| downstream.close_after_reply())
 }
 
 impl Held {

@@ -1,36 +1,36 @@
 //! The headers that describe one connection, and so go no further in either direction (RFC 9110, section 7.6.1).
 
-use http::header::{self, CONNECTION};
-use http::{HeaderMap, HeaderName};
+use crate::model::Headers;
 
-static ALWAYS: [HeaderName; 8] = [
-    CONNECTION,
-    HeaderName::from_static("keep-alive"),
-    HeaderName::from_static("proxy-connection"),
-    HeaderName::from_static("http2-settings"),
-    header::PROXY_AUTHENTICATE,
-    header::TE,
-    header::TRANSFER_ENCODING,
-    header::UPGRADE,
+const ALWAYS: [&str; 8] = [
+    "connection",
+    "keep-alive",
+    "proxy-connection",
+    "http2-settings",
+    "proxy-authenticate",
+    "te",
+    "transfer-encoding",
+    "upgrade",
 ];
 
 /// Tells whether a header of a message with these `headers` is one of them.
-pub fn among(headers: &HeaderMap) -> impl Fn(&HeaderName) -> bool {
-    let lines = headers.get_all(CONNECTION);
-    move |name| {
-        let mut named = lines.iter().flat_map(|line| line.as_bytes().split(|byte| *byte == b','));
-        ALWAYS.contains(name) || named.any(|hop| hop.trim_ascii().eq_ignore_ascii_case(name.as_ref()))
-    }
+pub fn among(headers: Headers<'_>) -> impl Fn(&str) -> bool {
+    let options = headers.all("connection").flat_map(|line| line.split(|byte| *byte == b',')).map(<[u8]>::trim_ascii);
+    let named: Vec<&[u8]> = options.filter(|option| !is_always(option)).collect();
+    move |name| is_always(name.as_bytes()) || named.iter().any(|hop| hop.eq_ignore_ascii_case(name.as_bytes()))
 }
 
 /// `Transfer-Encoding` goes no further, so a body in any coding but `chunked` would arrive unlabelled and unreadable.
-pub fn has_other_coding(headers: &HeaderMap) -> bool {
-    let mut lines = headers.get_all(header::TRANSFER_ENCODING).iter();
-    lines.next().is_some_and(|line| !line.as_bytes().trim_ascii().eq_ignore_ascii_case(b"chunked"))
-        || lines.next().is_some()
+pub fn has_other_coding(headers: Headers<'_>) -> bool {
+    let mut lines = headers.all("transfer-encoding");
+    lines.next().is_some_and(|line| !line.trim_ascii().eq_ignore_ascii_case(b"chunked")) || lines.next().is_some()
 }
 
 /// The one upgrade that is passed on, in the one spelling that every server takes for it.
-pub fn names_websocket(headers: &HeaderMap) -> bool {
-    headers.get(header::UPGRADE).is_some_and(|protocol| protocol.as_bytes().eq_ignore_ascii_case(b"websocket"))
+pub fn names_websocket(headers: Headers<'_>) -> bool {
+    headers.first("upgrade").is_some_and(|protocol| protocol.eq_ignore_ascii_case(b"websocket"))
+}
+
+fn is_always(name: &[u8]) -> bool {
+    ALWAYS.iter().any(|hop| name.eq_ignore_ascii_case(hop.as_bytes()))
 }

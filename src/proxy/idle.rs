@@ -6,18 +6,19 @@ use std::cell::RefCell;
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use pingora::protocols::Stream;
+
 use tokio::io::AsyncReadExt;
 use tokio::time::Instant;
 
 use super::pool::Endpoint;
+use super::transport::Transport;
 
 const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 
 struct Idle {
     endpoint: u64,
     until: Instant,
-    stream: Stream,
+    stream: Transport,
 }
 
 thread_local! {
@@ -25,7 +26,7 @@ thread_local! {
     static IDLE: RefCell<Vec<Idle>> = const { RefCell::new(Vec::new()) };
 }
 
-pub fn take(endpoint: &Endpoint) -> Option<Stream> {
+pub fn take(endpoint: &Endpoint) -> Option<Transport> {
     let now = Instant::now();
     IDLE.with_borrow_mut(|all| {
         loop {
@@ -37,7 +38,7 @@ pub fn take(endpoint: &Endpoint) -> Option<Stream> {
     })
 }
 
-pub fn keep(endpoint: &Endpoint, stream: Stream, time: Duration, most: usize) {
+pub fn keep(endpoint: &Endpoint, stream: Transport, time: Duration, most: usize) {
     IDLE.with_borrow_mut(|all| {
         if all.len() < most {
             all.push(Idle { endpoint: endpoint.id, until: Instant::now() + time, stream });

@@ -1,20 +1,26 @@
 //! The network side: listeners, connections, forwarding and the upstreams.
 
 mod base_path;
+mod buffer;
 mod closing;
 mod connection;
 mod connector;
 mod crowd;
-mod duplex;
+mod downstream;
 mod exchange;
 mod failure;
+mod fast_path;
 mod filter;
 mod forwarder;
 mod head;
 mod health;
 mod held_body;
 mod hop_by_hop;
+mod http1;
+mod http2;
 mod idle;
+mod incoming;
+mod outgoing;
 mod pool;
 mod proxy_protocol;
 mod relay;
@@ -24,13 +30,17 @@ mod request_headers;
 mod response_headers;
 mod retry;
 mod server;
+mod streaming;
 mod target;
+mod transport;
 mod upload;
 mod watchdog;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+#[cfg(fuzzing)]
+pub use fast_path::parity;
 pub use server::Server;
 
 use crate::api::Api;

@@ -1,30 +1,31 @@
 //! Replies that the gateway writes itself, and who gets interim ones.
 
-use http::header::{CACHE_CONTROL, CONTENT_LENGTH, EXPECT};
+use http::header::{CACHE_CONTROL, CONTENT_LENGTH};
 use http::{HeaderValue, Method, StatusCode, Version};
 use pingora::Result;
 use pingora::http::ResponseHeader;
-use pingora::protocols::http::ServerSession;
 
+use super::downstream::Downstream;
+use super::exchange::Exchange;
+use super::incoming::{self, RequestHead};
+use super::outgoing::{OutgoingHeaders, OutgoingResponse};
 use super::request_headers::REQUEST_ID;
 use crate::api::Reply;
-use crate::logging::RequestId;
 
-pub async fn send(session: &mut ServerSession, reply: Reply, id: RequestId) -> Result<()> {
+pub async fn send(downstream: &mut Downstream<'_>, exchange: &Exchange<'_>, reply: Reply) -> Result<()> {
     let (mut parts, mut body) = reply.into_parts();
     if parts.status != StatusCode::NO_CONTENT {
         // The router has already set the length of a body that it left out for HEAD.
         parts.headers.entry(CONTENT_LENGTH).or_insert(body.len().into());
     }
     parts.headers.entry(CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
-    let mut header = ResponseHeader::from(parts);
-    header.insert_header(REQUEST_ID, id.as_str())?;
-    if session.req_header().method == Method::HEAD {
+    let lines = incoming::lines(&parts.headers, std::iter::empty());
+    let mut headers = OutgoingHeaders::of(&lines, |_| true);
+    headers.set(REQUEST_ID, exchange.id.as_bytes())?;
+    if exchange.request.method == Method::HEAD || parts.status == StatusCode::NO_CONTENT {
         body.clear();
     }
-    session.write_response_header(Box::new(header)).await?;
-    session.write_response_body(body, true).await?;
-    session.finish_body().await
+    downstream.send(&OutgoingResponse { status: parts.status, reason: None, headers }, &body).await
 }
 
 /// Whether another head follows one with this status.
@@ -33,21 +34,24 @@ pub fn is_interim(status: StatusCode) -> bool {
 }
 
 /// HTTP/1.0 knows none (RFC 9110, section 15.2), and Pingora sends none over HTTP/2.
-pub async fn send_interim(session: &mut ServerSession, head: Box<ResponseHeader>) -> Result<()> {
+pub async fn send_interim(downstream: &mut Downstream<'_>, head: Box<ResponseHeader>) -> Result<()> {
+    let session = downstream.session().await?;
     if session.req_header().version != Version::HTTP_11 {
         return Ok(());
     }
     // Pingora gives up a connection whose reply begins before its request has ended, even with an interim one.
     session.set_close_on_response_before_downstream_finish(false);
-    let sent = session.write_response_header(head).await;
+    let written = session.write_response_header(head).await;
     session.set_close_on_response_before_downstream_finish(true);
-    sent.map_err(|error| error.into_down())
+    written.map_err(|error| error.into_down())?;
+    downstream.flush().await
 }
 
 /// Says `100 Continue`, once, to a client that waits for it.
-pub async fn invite_body(session: &mut ServerSession) -> Result<()> {
-    if session.response_written().is_some() || !session.get_header_bytes(EXPECT).eq_ignore_ascii_case(b"100-continue") {
+pub async fn invite_body(request: &RequestHead<'_>, downstream: &mut Downstream<'_>) -> Result<()> {
+    let waits = request.headers().first("expect").is_some_and(|expects| expects.eq_ignore_ascii_case(b"100-continue"));
+    if !waits || downstream.status_sent().is_some() {
         return Ok(());
     }
-    send_interim(session, Box::new(ResponseHeader::build(StatusCode::CONTINUE, Some(0))?)).await
+    send_interim(downstream, Box::new(ResponseHeader::build(StatusCode::CONTINUE, Some(0))?)).await
 }

@@ -6,9 +6,10 @@ use bytes::Bytes;
 use flate2::Compression;
 use flate2::write::{GzDecoder, GzEncoder};
 use http::StatusCode;
-use http::header::{ACCEPT_ENCODING, ACCEPT_RANGES, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, RANGE};
-use pingora::http::{RequestHeader, ResponseHeader};
 
+use super::incoming::ResponseHead;
+use super::outgoing::OutgoingHeaders;
+use crate::model::ascii;
 use crate::presets::BodyEdit;
 
 pub enum Editor {
@@ -24,20 +25,24 @@ pub struct Edited<W> {
 
 impl Editor {
     /// Asks for a whole reply in an encoding that we can read.
-    pub fn prepare(request: &mut RequestHeader) -> pingora::Result<()> {
-        let offers = request.headers.get(ACCEPT_ENCODING).and_then(|value| value.to_str().ok()).unwrap_or_default();
+    pub fn prepare(request: &mut OutgoingHeaders<'_>) -> pingora::Result<()> {
+        let offers = request.all("accept-encoding").next().and_then(ascii).unwrap_or_default();
         let takes_gzip = offers.split(',').any(|offer| offer.trim().eq_ignore_ascii_case("gzip"));
-        request.remove_header(&RANGE);
-        request.insert_header(ACCEPT_ENCODING, if takes_gzip { "gzip" } else { "identity" })
+        request.remove("range");
+        request.set("accept-encoding", if takes_gzip { "gzip" } else { "identity" }.as_bytes())
     }
 
-    /// `None` for a reply that the edit is not for. Otherwise `response` loses the headers that no longer hold.
-    pub fn start(response: &mut ResponseHeader, edit: Box<dyn BodyEdit>) -> Option<Self> {
-        let kind = response.headers.get(CONTENT_TYPE).map_or(&[][..], |kind| kind.as_bytes());
-        if response.status != StatusCode::OK || !edit.applies_to(kind) {
+    /// `None` for a reply that the edit is not for. Otherwise `outgoing` loses the headers that no longer hold.
+    pub fn start(
+        reply: &ResponseHead<'_>,
+        outgoing: &mut OutgoingHeaders<'_>,
+        edit: Box<dyn BodyEdit>,
+    ) -> Option<Self> {
+        if reply.status != StatusCode::OK || !edit.applies_to(reply.headers().first("content-type").unwrap_or_default())
+        {
             return None;
         }
-        let editor = match response.headers.get(CONTENT_ENCODING).map(|value| value.as_bytes()) {
+        let editor = match reply.headers().first("content-encoding") {
             None | Some(b"identity") => Self::Plain(Edited { edit, out: Vec::new() }),
             Some(b"gzip") => {
                 let out = GzEncoder::new(Vec::new(), Compression::fast());
@@ -45,8 +50,8 @@ impl Editor {
             }
             Some(_) => return None,
         };
-        response.remove_header(&CONTENT_LENGTH);
-        response.remove_header(&ACCEPT_RANGES);
+        outgoing.remove("content-length");
+        outgoing.remove("accept-ranges");
         Some(editor)
     }
 
@@ -56,6 +61,11 @@ impl Editor {
             Self::Gzip(decoder) => decoder.write_all(chunk).map(|()| decoder.get_mut().out.get_mut()),
         };
         Ok(std::mem::take(out?).into())
+    }
+
+    /// For a body that is all there. `None` if it cannot be read.
+    pub fn edit_small(mut self, body: &[u8]) -> Option<Vec<u8>> {
+        Some([self.push(body).ok()?, self.finish().ok()?].concat())
     }
 
     pub fn finish(self) -> io::Result<Bytes> {
@@ -112,15 +122,15 @@ mod tests {
 
         #[test]
         fn the_edit_sees_the_plain_body_however_it_is_packed_and_cut_up(text in "[a-z ]{0,300}", size in 1_usize..200, gzip: bool) {
-            let mut response = ResponseHeader::build(200, None).unwrap();
+            let lines = [crate::model::HeaderLine { name: "Content-Encoding", value: if gzip { b"gzip" } else { b"identity" } }];
+            let response = ResponseHead { status: StatusCode::OK, reason: None, lines: &lines };
             let mut input = text.as_bytes().to_vec();
             if gzip {
-                response.insert_header(CONTENT_ENCODING, "gzip").unwrap();
                 let mut encoder = GzEncoder::new(Vec::new(), Compression::default());
                 encoder.write_all(&input).unwrap();
                 input = encoder.finish().unwrap();
             }
-            let mut editor = Editor::start(&mut response, Box::new(Shout)).unwrap();
+            let mut editor = Editor::start(&response, &mut OutgoingHeaders::of(&lines, |_| true), Box::new(Shout)).unwrap();
             let mut output: Vec<u8> = input.chunks(size).flat_map(|chunk| editor.push(chunk).unwrap()).collect();
             output.extend(editor.finish().unwrap());
             if gzip {

@@ -1,98 +1,101 @@
 //! Changes to the upstream's response headers.
 
-use http::header::{CACHE_CONTROL, CONNECTION, CONTENT_LENGTH, SET_COOKIE, TRANSFER_ENCODING, UPGRADE};
-use http::{HeaderName, HeaderValue, Method, StatusCode, Version};
-
-use pingora::http::{RequestHeader, ResponseHeader};
+use http::{Method, StatusCode, Version};
 use pingora::{Error, ErrorType, Result};
 
-use super::hop_by_hop;
+use super::incoming::{RequestHead, ResponseHead};
+use super::outgoing::{OutgoingHeaders, OutgoingResponse};
+use super::pool::Endpoint;
+use super::relay::Relay;
+use super::reply_edit::Editor;
 use super::request_headers::REQUEST_ID;
-use crate::logging::RequestId;
-use crate::policy::Permit;
+use super::{base_path, hop_by_hop};
+use crate::model::ascii;
 use crate::policy::headers::sets_our_cookie;
 
-pub fn has_body(request: &RequestHeader, status: StatusCode) -> bool {
+const FOR_CDNS: [&str; 3] = ["surrogate-control", "edge-control", "x-accel-expires"];
+/// How the names of the others for CDNs end.
+const TARGETED: &str = "-cache-control";
+
+pub fn has_body(request: &RequestHead<'_>, status: StatusCode) -> bool {
     request.method != Method::HEAD
         && !status.is_informational()
         && !matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED)
 }
 
-pub fn prepare(response: &mut ResponseHeader, request: &RequestHeader, id: RequestId, permit: &Permit) -> Result<()> {
-    let is_other_switch =
-        response.status == StatusCode::SWITCHING_PROTOCOLS && !hop_by_hop::names_websocket(&response.headers);
-    if is_other_switch || (has_body(request, response.status) && hop_by_hop::has_other_coding(&response.headers)) {
+/// The head for the client, and the edit that the body must pass through, if any.
+pub fn outgoing<'a>(
+    relay: &Relay<'a>,
+    endpoint: &Endpoint,
+    incoming: &ResponseHead<'a>,
+) -> Result<(OutgoingResponse<'a>, Option<Editor>)> {
+    let Relay { permit, exchange, .. } = *relay;
+    let (request, status) = (exchange.request, incoming.status);
+    let (has_body, switches) = (has_body(request, status), status == StatusCode::SWITCHING_PROTOCOLS);
+    if (switches && !hop_by_hop::names_websocket(incoming.headers()))
+        || (has_body && hop_by_hop::has_other_coding(incoming.headers()))
+    {
         return Err(Error::new_up(ErrorType::InvalidHTTPHeader));
     }
-    state_length_once(response)?;
-    let is_hop_by_hop = hop_by_hop::among(&response.headers);
-    let dropped: Vec<HeaderName> = response.headers.keys().filter(|name| is_hop_by_hop(name)).cloned().collect();
-    drop(is_hop_by_hop);
-    dropped.iter().for_each(|name| drop(response.remove_header(name)));
-    response.set_version(Version::HTTP_11);
-    if response.status == StatusCode::SWITCHING_PROTOCOLS {
-        response.insert_header(CONNECTION, HeaderValue::from_static("Upgrade"))?;
-        response.insert_header(UPGRADE, HeaderValue::from_static("websocket"))?;
+    let (is_hop_by_hop, is_final) = (hop_by_hop::among(incoming.headers()), !status.is_informational());
+    let is_private = is_final && !permit.is_public();
+    let headers = OutgoingHeaders::of(incoming.lines, |name| {
+        let is_replaced = name.eq_ignore_ascii_case(REQUEST_ID) || (is_final && name.eq_ignore_ascii_case("date"));
+        !(is_hop_by_hop(name) || is_replaced || (is_private && is_for_cdns(name)))
+    });
+    let mut response = OutgoingResponse { status, reason: incoming.reason, headers };
+    let editor = relay.reply_edit().and_then(|edit| Editor::start(incoming, &mut response.headers, edit));
+    base_path::hide(&mut response, endpoint, request, permit.route())?;
+
+    let headers = &mut response.headers;
+    state_length_once(headers, incoming)?;
+    if switches {
+        headers.add_text("Connection", "Upgrade")?;
+        headers.add_text("upgrade", "websocket")?;
     }
     // HTTP/1.0 has no chunks (RFC 9112, section 6.1), so there such a body ends with the connection.
-    if request.version == Version::HTTP_11
-        && has_body(request, response.status)
-        && !response.headers.contains_key(CONTENT_LENGTH)
-    {
-        response.insert_header(TRANSFER_ENCODING, HeaderValue::from_static("chunked"))?;
+    if request.version == Version::HTTP_11 && has_body && !headers.has("content-length") {
+        headers.add_text("Transfer-Encoding", "chunked")?;
     }
-    drop_our_cookies(response)?;
-    if !permit.is_public() && !response.status.is_informational() {
-        make_private(response)?;
+    // With one of our cookies, an upstream could make the browser another user.
+    headers.retain(|name, value| !(name.eq_ignore_ascii_case("set-cookie") && sets_our_cookie(value)));
+    if is_private {
+        make_private(headers)?;
     }
-    response.insert_header(REQUEST_ID, id.as_str())
+    headers.add(REQUEST_ID, exchange.id.as_bytes())?;
+    Ok((response, editor.filter(|_| has_body)))
 }
 
 /// Pingora has made sure that repeated lengths agree. Chunks override a length (RFC 9112, section 6.3).
-fn state_length_once(response: &mut ResponseHeader) -> Result<()> {
-    let mut lines = response.headers.get_all(CONTENT_LENGTH).iter().map(HeaderValue::as_bytes);
-    let Some(first) = lines.next() else { return Ok(()) };
-    if response.headers.contains_key(TRANSFER_ENCODING) {
-        response.remove_header(&CONTENT_LENGTH);
-    } else if first.contains(&b',') || lines.next().is_some() {
+fn state_length_once(headers: &mut OutgoingHeaders<'_>, incoming: &ResponseHead<'_>) -> Result<()> {
+    let Some(first) = headers.all("content-length").next() else { return Ok(()) };
+    if incoming.headers().has("transfer-encoding") {
+        headers.remove("content-length");
+    } else if first.contains(&b',') || headers.all("content-length").count() > 1 {
         let length = first.split(|byte| *byte == b',').next().unwrap_or_default().trim_ascii().to_vec();
-        response.insert_header(CONTENT_LENGTH, length)?;
+        headers.set("Content-Length", length)?;
     }
     Ok(())
 }
 
-/// With one of them, an upstream could make the browser another user.
-fn drop_our_cookies(response: &mut ResponseHeader) -> Result<()> {
-    let lines = || response.headers.get_all(SET_COOKIE).iter();
-    if !lines().any(|line| sets_our_cookie(line.as_bytes())) {
-        return Ok(());
-    }
-    let kept: Vec<HeaderValue> = lines().filter(|line| !sets_our_cookie(line.as_bytes())).cloned().collect();
-    response.remove_header(&SET_COOKIE);
-    kept.into_iter().try_for_each(|line| response.append_header(SET_COOKIE, line).map(drop))
-}
-
 /// `Authorization` alone does not stop a shared cache: `public` and `s-maxage` override it (RFC 9111, section 3.5).
-fn make_private(response: &mut ResponseHeader) -> Result<()> {
-    let for_cdns = response.headers.keys().filter(|name| is_for_cdns(name.as_str()));
-    for name in for_cdns.cloned().collect::<Vec<_>>() {
-        response.remove_header(&name);
+fn make_private(headers: &mut OutgoingHeaders<'_>) -> Result<()> {
+    if !headers.has("cache-control") {
+        return headers.add_text("Cache-Control", "private");
     }
-    if !response.headers.contains_key(CACHE_CONTROL) {
-        return response.insert_header(CACHE_CONTROL, HeaderValue::from_static("private"));
-    }
-    let lines = response.headers.get_all(CACHE_CONTROL).iter().filter_map(|line| line.to_str().ok());
-    let value = private_version(lines);
-    response.insert_header(CACHE_CONTROL, value)
+    let value = private_version(headers.all("cache-control").filter_map(ascii));
+    headers.set("Cache-Control", value.into_bytes())
 }
 
 fn is_for_cdns(name: &str) -> bool {
-    name.ends_with("-cache-control") || matches!(name, "surrogate-control" | "edge-control" | "x-accel-expires")
+    let end = name.len().checked_sub(TARGETED.len()).and_then(|at| name.get(at..));
+    end.is_some_and(|end| end.eq_ignore_ascii_case(TARGETED))
+        || FOR_CDNS.iter().any(|own| name.eq_ignore_ascii_case(own))
 }
 
 /// Keeps what a browser's own cache obeys.
 fn private_version<'a>(lines: impl Iterator<Item = &'a str>) -> String {
-    let mut value = "private".to_owned();
+    let mut value = String::with_capacity(64) + "private";
     for directive in lines.flat_map(split_directives) {
         let name = directive.split('=').next().unwrap_or_default().trim();
         // `private="Set-Cookie"` would let a shared cache keep the rest.

@@ -4,7 +4,7 @@
 //! sleeps through its whole grace period even when idle, and hands over sockets but not a store.
 
 use std::io;
-use std::net::SocketAddr;
+use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -12,8 +12,11 @@ use std::time::Duration;
 
 use arc_swap::ArcSwap;
 use futures_util::future::join_all;
+use rustix::net::{SocketFlags, acceptfrom_with, sockopt};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use tokio::net::{TcpListener, TcpSocket};
+use tokio::io::Interest;
+use tokio::io::unix::AsyncFd;
+use tokio::net::TcpSocket;
 use tokio::runtime::{Builder, Handle};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
@@ -29,7 +32,7 @@ const BACKLOG: u32 = 8192;
 pub struct Server {
     gateway: Arc<Gateway>,
     crowd: Arc<Crowd>,
-    sockets: Vec<(Arc<TcpListener>, Listener)>,
+    sockets: Vec<(Arc<AsyncFd<TcpListener>>, Listener)>,
     /// One single-threaded runtime each, with its own upstream connections: a request never changes thread.
     workers: Arc<[(Handle, Slot)]>,
     /// Every connection holds a receiver, so the channel also tells when the last one has ended.
@@ -40,14 +43,19 @@ pub struct Server {
 
 impl Server {
     /// `inherited` are the sockets of the process that this one replaces, in the order of the config's listeners.
-    pub async fn bind(app: Arc<App>, inherited: Option<Vec<std::net::TcpListener>>) -> io::Result<Self> {
+    pub async fn bind(app: Arc<App>, inherited: Option<Vec<TcpListener>>) -> io::Result<Self> {
         let (addresses, listeners): (Vec<SocketAddr>, Vec<Listener>) = app.config.listeners().into_iter().unzip();
         let sockets: io::Result<Vec<TcpListener>> = match inherited {
-            Some(sockets) => sockets.into_iter().map(TcpListener::from_std).collect(),
+            Some(sockets) => Ok(sockets),
             None => addresses.iter().map(|address| listen(*address, &addresses)).collect(),
         };
-        let sockets: Vec<_> = sockets?.into_iter().map(Arc::new).zip(listeners).collect();
-        let bound = sockets.iter().map(|(socket, listener)| Ok((socket.local_addr()?, *listener)));
+        let sockets: Vec<_> = sockets?
+            .into_iter()
+            .map(register)
+            .zip(listeners)
+            .map(|(socket, listener)| Ok((socket?, listener)))
+            .collect::<io::Result<_>>()?;
+        let bound = sockets.iter().map(|(socket, listener)| Ok((socket.get_ref().local_addr()?, *listener)));
         app.listeners.set(bound.collect::<io::Result<_>>()?).ok();
         let crowd = Arc::new(Crowd::new(raise_file_limit(), app.config.threads));
         let gateway = Gateway::resolved(app).await;
@@ -118,14 +126,14 @@ impl Server {
 }
 
 async fn accept(
-    socket: Arc<TcpListener>,
+    socket: Arc<AsyncFd<TcpListener>>,
     listener: Listener,
     workers: Arc<[(Handle, Slot)]>,
     crowd: Arc<Crowd>,
     shutdown: watch::Sender<bool>,
 ) {
     for (runtime, worker) in workers.iter().cycle() {
-        match socket.accept().await.and_then(|(stream, peer)| Ok((stream.into_std()?, peer))) {
+        match socket.async_io(Interest::READABLE, next_client).await {
             Ok((socket, peer)) => {
                 let Some(seat) = crowd.admit(connection::newcomer(peer.ip(), worker.load().config())) else { continue };
                 let (activity, accepted) = (seat.activity(), Accepted { socket, peer, listener, seat });
@@ -146,6 +154,19 @@ async fn accept(
     }
 }
 
+/// The client is registered with no runtime yet, as it is served by another thread's.
+fn next_client(socket: &TcpListener) -> io::Result<(TcpStream, SocketAddr)> {
+    let (client, peer) = acceptfrom_with(socket, SocketFlags::NONBLOCK | SocketFlags::CLOEXEC)?;
+    Ok((client.into(), peer.ok_or(io::ErrorKind::ConnectionAborted)?.try_into()?))
+}
+
+#[expect(deprecated, reason = "its successor is unsafe, for the sake of types that do not own their descriptor")]
+fn register(socket: TcpListener) -> io::Result<Arc<AsyncFd<TcpListener>>> {
+    // Each accepted socket inherits this.
+    sockopt::set_tcp_nodelay(&socket, true)?;
+    AsyncFd::with_interest(socket, Interest::READABLE).map(Arc::new)
+}
+
 fn listen(address: SocketAddr, all: &[SocketAddr]) -> io::Result<TcpListener> {
     let bind = || {
         let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
@@ -153,10 +174,10 @@ fn listen(address: SocketAddr, all: &[SocketAddr]) -> io::Result<TcpListener> {
         // "[::]" takes IPv4 as well, unless the port has an IPv4 socket of its own.
         if address.is_ipv6() {
             let shares_port = all.iter().any(|other| other.is_ipv4() && other.port() == address.port());
-            rustix::net::sockopt::set_ipv6_v6only(&socket, shares_port && address.port() != 0)?;
+            sockopt::set_ipv6_v6only(&socket, shares_port && address.port() != 0)?;
         }
         socket.bind(address)?;
-        socket.listen(BACKLOG)
+        socket.listen(BACKLOG)?.into_std()
     };
     bind().map_err(|error| io::Error::new(error.kind(), format!("cannot listen on {address}: {error}")))
 }

@@ -1,48 +1,17 @@
-//! The request's host and target: as the client sent them, and as the upstream gets them.
+//! The request's target: as the client sent it, and as the upstream gets it.
 
-use http::header::HOST;
-use http::{HeaderValue, Method, Uri};
-use pingora::http::RequestHeader;
+use std::borrow::Cow;
 
+use http::Method;
+
+use super::incoming::RequestHead;
 use crate::config::Route;
 use crate::model::{TokenKey, TokenShape};
 use crate::policy::{Denial, Jwt, Permit, State, token_in_query};
 
-/// A request's host and path, kept while it is in progress. It shares their bytes with the request.
-pub struct Target {
-    host: Option<HeaderValue>,
-    uri: Uri,
-}
-
-impl Target {
-    pub fn of(request: &RequestHeader) -> Self {
-        Self { host: request.headers.get(HOST).cloned(), uri: request.uri.clone() }
-    }
-
-    pub fn authority(&self) -> &str {
-        authority_in(self.host.as_ref(), &self.uri)
-    }
-
-    pub fn path(&self) -> &str {
-        self.uri.path()
-    }
-}
-
-/// Empty when missing or unreadable. Pingora has already refused a `Host` that is repeated or contradicts the target.
-pub fn authority(request: &RequestHeader) -> &str {
-    authority_in(request.headers.get(HOST), &request.uri)
-}
-
-fn authority_in<'a>(host: Option<&'a HeaderValue>, uri: &'a Uri) -> &'a str {
-    match host {
-        Some(host) => host.to_str().unwrap_or_default(),
-        None => uri.authority().map_or("", |authority| authority.as_str()),
-    }
-}
-
-/// Makes sure that `request.uri`, which the rules read, is all that the client sent.
-pub fn check(request: &RequestHeader, longest: usize) -> Result<(), Denial> {
-    let raw = request.raw_path();
+/// Makes sure that the path and query, which the rules read, are all that the client sent.
+pub fn check(request: &RequestHead<'_>, longest: usize) -> Result<(), Denial> {
+    let raw = request.raw_target;
     let is_absolute = || {
         let scheme = raw.split(|byte| *byte == b':').next().unwrap_or_default();
         (scheme.eq_ignore_ascii_case(b"http") || scheme.eq_ignore_ascii_case(b"https"))
@@ -52,29 +21,29 @@ pub fn check(request: &RequestHeader, longest: usize) -> Result<(), Denial> {
         Err(Denial::MethodNotAllowed)
     } else if raw.len() > longest {
         Err(Denial::PathTooLong)
-    } else if request.raw_path_is_utf8() && (raw.starts_with(b"/") || is_absolute()) {
+    } else if (raw.is_ascii() || std::str::from_utf8(raw).is_ok()) && (raw.starts_with(b"/") || is_absolute()) {
         Ok(())
     } else {
         Err(Denial::BadPath)
     }
 }
 
-/// The target for the upstream, or `None` when it is the client's own.
-pub fn rewritten(request: &RequestHeader, permit: &Permit, state: &State<'_>) -> Option<String> {
-    let (route, query) = (permit.route(), request.uri.query().filter(|_| !permit.drops_query()));
+/// The target for the upstream.
+pub fn rewritten<'a>(request: &RequestHead<'a>, permit: &Permit, state: &State<'_>) -> Cow<'a, str> {
+    let (route, query) = (permit.route(), request.query.filter(|_| !permit.drops_query()));
     let ours: Vec<&str> =
         query.into_iter().flat_map(|query| query.split('&')).filter(|pair| is_our_token(pair, route, state)).collect();
-    if ours.is_empty() && !permit.drops_query() && !route.strip_prefix && request.raw_path().starts_with(b"/") {
-        return None;
+    if ours.is_empty() && !permit.drops_query() && !route.strip_prefix {
+        return request.target.into();
     }
-    let path = request.uri.path();
+    let path = request.path;
     let mut target = if route.strip_prefix { route.path.split(path).1 } else { path }.to_owned();
     let kept = query.into_iter().flat_map(|query| query.split('&')).filter(|pair| !ours.contains(pair));
     for (index, pair) in kept.enumerate() {
         target.push(if index == 0 { '?' } else { '&' });
         target.push_str(pair);
     }
-    Some(target)
+    target.into()
 }
 
 /// Unless the preset takes its token there, an application's own `token` parameter, such as a UUID in a reset link, is not ours to remove.

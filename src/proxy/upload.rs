@@ -7,11 +7,11 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
 use bytes::{Buf, Bytes};
-use pingora::protocols::http::ServerSession;
-use pingora::{Error, ErrorType, Result};
+use pingora::{Error, Result};
 use tokio::io::AsyncWrite;
 
-use super::duplex::Duplex;
+use super::downstream::Downstream;
+use super::transport::Transport;
 use super::watchdog::{Awaited, Watchdog};
 
 /// A body is kept for another attempt until it grows past this.
@@ -37,11 +37,10 @@ pub struct Sink {
     to: Destination,
     pending: VecDeque<Bytes>,
     is_ending: bool,
-    needs_flush: bool,
 }
 
 pub enum Destination {
-    Http1(Duplex, Framing),
+    Http1(Transport, Framing),
     Http2(h2::SendStream<Bytes>),
 }
 
@@ -66,6 +65,24 @@ impl Upload {
         !self.is_open && self.kept.as_ref().is_some_and(Vec::is_empty)
     }
 
+    /// The body, if it is all in memory and in one piece.
+    pub fn whole(&self) -> Option<&[u8]> {
+        match self.kept.as_deref().filter(|_| !self.is_open)? {
+            [] => Some(&[]),
+            [body] => Some(body),
+            _ => None,
+        }
+    }
+
+    /// Takes a body that came with its head.
+    pub fn take_if_whole(&mut self, downstream: &mut Downstream<'_>) {
+        if self.is_open
+            && let Some(body) = downstream.take_body()
+        {
+            *self = Self::new(Some(body), true);
+        }
+    }
+
     pub fn is_replayable(&self) -> bool {
         self.kept.is_some()
     }
@@ -77,7 +94,7 @@ impl Upload {
 
     /// Starts an attempt, with what earlier ones have read.
     pub fn send_to(&mut self, to: Destination) {
-        let mut sink = Sink { to, pending: VecDeque::new(), is_ending: false, needs_flush: false };
+        let mut sink = Sink { to, pending: VecDeque::new(), is_ending: false };
         self.kept.iter().flatten().for_each(|chunk| sink.push(chunk.clone()));
         if !self.is_open {
             sink.end();
@@ -86,7 +103,7 @@ impl Upload {
     }
 
     /// Once both sides have agreed to switch protocols.
-    pub fn tunnel_to(&mut self, stream: Duplex) {
+    pub fn tunnel_to(&mut self, stream: Transport) {
         (self.kept, self.is_open) = (None, true);
         self.send_to(Destination::Http1(stream, Framing::Tunnel));
     }
@@ -106,17 +123,16 @@ impl Upload {
     }
 
     /// Runs beside every wait for the upstream, and may be dropped at any point. It ends only when the client fails.
-    pub async fn pump(&mut self, session: &mut ServerSession, watchdog: &Watchdog<'_>) -> Box<Error> {
-        if let Err(error) = self.deliver(session, watchdog).await {
+    pub async fn pump(&mut self, downstream: &mut Downstream<'_>, watchdog: &Watchdog<'_>) -> Box<Error> {
+        if self.sink.is_some()
+            && let Err(error) = Box::pin(self.deliver(downstream, watchdog)).await
+        {
             return error;
         }
         watchdog.expect(Awaited::Upstream);
         if !self.is_half_closed && !self.is_open {
-            let was_kept_alive = session.get_keepalive();
-            match session.read_body_or_idle(true).await {
-                Err(error) if *error.etype() != ErrorType::ConnectionClosed => return error.into_down(),
-                // Requests that it pipelined before are still to be answered.
-                _ => session.set_keepalive(was_kept_alive),
+            if let Err(error) = downstream.half_closed().await {
+                return error;
             }
             self.is_half_closed = true;
         }
@@ -128,7 +144,7 @@ impl Upload {
     }
 
     /// Returns when all is sent, or the upstream takes no more. Its reply, or the lack of one, then says why.
-    pub async fn deliver(&mut self, session: &mut ServerSession, watchdog: &Watchdog<'_>) -> Result<()> {
+    pub async fn deliver(&mut self, downstream: &mut Downstream<'_>, watchdog: &Watchdog<'_>) -> Result<()> {
         while let Some(sink) = &mut self.sink {
             watchdog.expect(Awaited::Upstream);
             self.was_cut_short = poll_fn(|context| sink.poll_send(context, watchdog)).await.is_err();
@@ -137,6 +153,7 @@ impl Upload {
                 break;
             }
             watchdog.expect(if self.awaits_continue { Awaited::Upstream } else { Awaited::RequestBody });
+            let session = downstream.session().await?;
             let chunk = session.read_request_body().await.map_err(|error| error.into_down())?;
             (self.is_open, self.awaits_continue) = (chunk.is_some() && !session.is_body_done(), false);
             if let Some(chunk) = chunk.filter(|chunk| !chunk.is_empty()) {
@@ -199,20 +216,21 @@ impl Sink {
                 }
             }
             self.pending.pop_front_if(|chunk| chunk.is_empty());
-            self.needs_flush = true;
+
             watchdog.expect(Awaited::Upstream);
         }
         match &mut self.to {
             Destination::Http1(stream, Framing::Tunnel) if self.is_ending => {
                 return Pin::new(stream).poll_shutdown(context);
             }
-            Destination::Http1(stream, _) if self.needs_flush => ready!(Pin::new(stream).poll_flush(context))?,
+            // Until then, what is written goes out whenever the task waits.
+            Destination::Http1(stream, _) if self.is_ending => ready!(Pin::new(stream).poll_flush(context))?,
             Destination::Http2(stream) if self.is_ending => {
                 stream.send_data(Bytes::new(), true).map_err(io::Error::other)?
             }
             Destination::Http1(..) | Destination::Http2(_) => {}
         }
-        self.needs_flush = false;
+
         Poll::Ready(Ok(()))
     }
 }

@@ -3,18 +3,18 @@
 //! Every time-out of a forwarded request is here, except the one for connecting. Pingora's sessions are given none.
 
 use std::future::poll_fn;
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::task::{Poll, ready};
 use std::time::Duration;
 
 use http::StatusCode;
-use http::header::CONTENT_TYPE;
-use pingora::http::ResponseHeader;
+
 use tokio::task::unconstrained;
 use tokio::time::{Instant, sleep_until};
 
 use super::crowd::Seat;
+use super::incoming::ResponseHead;
 use crate::config::Limits;
 use crate::policy::Denial;
 
@@ -76,8 +76,8 @@ impl<'a> Watchdog<'a> {
     }
 
     /// How long the rest may be silent follows from the reply, however it was asked for.
-    pub fn note_reply(&self, reply: &ResponseHeader) {
-        let kind = reply.headers.get(CONTENT_TYPE).map_or(&[][..], |kind| kind.as_bytes());
+    pub fn note_reply(&self, reply: &ResponseHead<'_>) {
+        let kind = reply.headers().first("content-type").unwrap_or_default();
         let starts_with =
             |start: &&str| kind.get(..start.len()).is_some_and(|own| own.eq_ignore_ascii_case(start.as_bytes()));
         self.state().is_stream =
@@ -91,11 +91,11 @@ impl<'a> Watchdog<'a> {
     /// Runs `work` until it ends or an alarm goes off. `check` is asked every two seconds.
     pub async fn guard<T>(
         &self,
-        work: impl Future<Output = T>,
+        mut work: Pin<&mut impl Future<Output = T>>,
         check: impl Fn() -> Result<(), Denial>,
     ) -> Result<T, Alarm> {
         let mut next_check = self.state().since + CHECK_INTERVAL;
-        let (mut work, mut timer) = (pin!(work), pin!(sleep_until(next_check)));
+        let mut timer = pin!(sleep_until(next_check));
         poll_fn(|context| {
             if let Poll::Ready(result) = work.as_mut().poll(context) {
                 return Poll::Ready(Ok(result));

@@ -21,6 +21,8 @@ pub struct TokenTable {
     tokens: papaya::HashMap<[u8; 16], Arc<CachedToken>>,
     /// Each account's tokens. Only listings read it.
     owned: DashMap<AccountId, HashMap<u64, Arc<CachedToken>>>,
+    /// Those whose last use may not be saved yet, so that finding them takes no look at the others.
+    used: papaya::HashSet<[u8; 16]>,
 }
 
 #[derive(Debug)]
@@ -49,6 +51,26 @@ impl TokenTable {
     /// Looks at every token: for background work and the operator only.
     pub fn all_where(&self, wanted: impl Fn(&CachedToken) -> bool) -> Vec<Arc<CachedToken>> {
         self.tokens.pin().values().filter(|token| wanted(token)).cloned().collect()
+    }
+
+    pub fn mark_used(&self, token: &CachedToken, now: Timestamp) {
+        if token.last_used().is_none_or(|last| now.since(last) >= LAST_USED_PRECISION) {
+            token.last_used.store(now.millis(), Relaxed);
+            self.used.pin().insert(token.key.start());
+        }
+    }
+
+    /// Each is named again and again, until its use is saved.
+    pub fn with_unsaved_use(&self) -> Vec<Arc<CachedToken>> {
+        let (used, tokens) = (self.used.pin(), self.tokens.pin());
+        let unsaved = |start: [u8; 16]| {
+            // First, so that a use that comes meanwhile is not lost.
+            used.remove(&start);
+            let token = tokens.get(&start).filter(|token| token.last_used() > token.record.last_used)?;
+            used.insert(start);
+            Some(Arc::clone(token))
+        };
+        Vec::from_iter(used.iter().copied()).into_iter().filter_map(unsaved).collect()
     }
 
     pub fn len(&self) -> usize {
@@ -97,16 +119,6 @@ impl CachedToken {
     pub fn last_used(&self) -> Option<Timestamp> {
         Some(Timestamp::from_millis(self.last_used.load(Relaxed))).filter(|time| *time != Timestamp::EPOCH)
     }
-
-    pub fn mark_used(&self, now: Timestamp) {
-        if self.last_used().is_none_or(|last| now.since(last) >= LAST_USED_PRECISION) {
-            self.last_used.store(now.millis(), Relaxed);
-        }
-    }
-
-    pub fn has_unsaved_use(&self) -> bool {
-        self.last_used() > self.record.last_used
-    }
 }
 
 impl Deref for CachedToken {
@@ -121,22 +133,26 @@ impl Deref for CachedToken {
 mod tests {
     use super::*;
 
+    fn key(last: &str) -> TokenKey {
+        format!("{}{last}", "0".repeat(127)).parse().unwrap()
+    }
+
     #[test]
     fn a_key_that_only_starts_alike_finds_and_removes_nothing() {
-        let key = |last: &str| format!("{}{last}", "0".repeat(127)).parse::<TokenKey>().unwrap();
-        let (tokens, created) = (TokenTable::default(), Timestamp::EPOCH);
-        tokens.put(Token {
-            key: key("1"),
-            account: AccountId(1),
-            name: None,
-            description: None,
-            hint: Box::default(),
-            limits: Arc::default(),
-            created,
-            expires: None,
-            last_used: None,
-        });
+        let tokens = TokenTable::default();
+        tokens.put(Token::for_tests(key("1")));
         tokens.remove(&key("2"));
         assert!(tokens.get(&key("2")).is_none() && tokens.get(&key("1")).is_some());
+    }
+
+    #[test]
+    fn a_use_is_named_until_it_is_saved() {
+        let (tokens, now) = (TokenTable::default(), Timestamp::from_seconds(1));
+        tokens.put(Token::for_tests(key("1")));
+        assert!(tokens.with_unsaved_use().is_empty());
+        tokens.mark_used(&tokens.get(&key("1")).unwrap(), now);
+        assert_eq!([tokens.with_unsaved_use().len(), tokens.with_unsaved_use().len()], [1, 1]);
+        tokens.put(Token { last_used: Some(now), ..Token::for_tests(key("1")) });
+        assert!(tokens.with_unsaved_use().is_empty() && tokens.used.is_empty());
     }
 }

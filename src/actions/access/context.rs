@@ -1,9 +1,6 @@
 //! One request to the gateway itself: finding out who sent it, and taking them to the gate.
 
 use std::net::{IpAddr, Ipv4Addr};
-use std::sync::LazyLock;
-
-use http::HeaderMap;
 
 use super::admit::settle;
 use super::{commit, password};
@@ -11,7 +8,7 @@ use crate::actions::ActionError;
 use crate::app::App;
 use crate::clock;
 use crate::logging::RequestId;
-use crate::model::{AccountId, Password};
+use crate::model::{AccountId, Headers, Password};
 use crate::policy::gate::{self, Actor, Attempt, Dialect, Grant, Operation, Principal};
 use crate::policy::{Caller, Credentials, Denial, Evaluation, Halt, Identity, identify, otp_in};
 use crate::presets::Preset;
@@ -25,7 +22,7 @@ pub struct Context<'a> {
     /// `None` on the command line.
     pub request: Option<RequestId>,
     pub client: IpAddr,
-    pub headers: &'a HeaderMap,
+    pub headers: Headers<'a>,
     /// False when a page is only being opened.
     pub answers_form: bool,
 }
@@ -42,14 +39,13 @@ pub struct Applicant<'a> {
 
 impl<'a> Context<'a> {
     pub fn operator(app: &'a App) -> Applicant<'a> {
-        static NO_HEADERS: LazyLock<HeaderMap> = LazyLock::new(HeaderMap::new);
         let context = Self {
             app,
             dialect: Dialect::CommandLine,
             preset: Preset::default(),
             request: None,
             client: Ipv4Addr::LOCALHOST.into(),
-            headers: &NO_HEADERS,
+            headers: Headers::NONE,
             answers_form: true,
         };
         context.applicant(Principal::Operator)

@@ -29,7 +29,7 @@ pub fn answer(app: &App, grant: Grant<op::Explain>, question: &Question) -> Resu
         method: &method,
         authority: uri.authority().map_or(own_host, |authority| authority.as_str()),
         path: uri.path(),
-        headers: &headers,
+        headers: (&headers).into(),
         client: question.ip.to_canonical(),
         query: uri.query(),
         has_body: body.is_some(),

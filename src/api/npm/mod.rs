@@ -34,18 +34,11 @@ pub fn routes() -> Router {
 pub fn own_route(config: &Config, authority: &str, path: &str) -> Option<OwnRoute> {
     config.api.npm.as_ref()?;
     let (root, rest) = path.split_once("/-/")?;
-    let (host, decoded_root) = (HostName::within(authority)?, Vec::from_iter(percent_decode_str(root)));
+    let host = HostName::within(authority)?;
     if is_at_host_root(path) && !config.ci.is_empty() {
         config.routes.iter().find(|route| route.serves(host) && route.preset == presets::npm::PRESET)?;
         return Some(OwnRoute { service: Service::Npm, root: String::new(), path: path.to_owned() });
     }
-    let mut here = config.routes.iter().filter(|route| route.serves(host) && route.path.as_bytes() == decoded_root);
-    // A route that names the host hides one that does not.
-    here.clone()
-        .find(|route| route.host.is_some())
-        .or_else(|| here.next())
-        .filter(|route| route.preset == presets::npm::PRESET)?;
-
     let rest = rest.strip_suffix('/').unwrap_or(rest);
     let lower = rest.to_ascii_lowercase();
     let with_argument =
@@ -55,6 +48,15 @@ pub fn own_route(config: &Config, authority: &str, path: &str) -> Option<OwnRout
         (None, "whoami" | "ping" | "v1/login" | "v1/done" | "npm/v1/user" | "npm/v1/tokens") => format!("/-/{lower}"),
         (None, _) => return None,
     };
+    // Last, as it looks at every route, and every tarball has `/-/` in its path.
+    let decoded_root = Vec::from_iter(percent_decode_str(root));
+    let mut here = config.routes.iter().filter(|route| route.serves(host) && route.path.as_bytes() == decoded_root);
+    // A route that names the host hides one that does not.
+    here.clone()
+        .find(|route| route.host.is_some())
+        .or_else(|| here.next())
+        .filter(|route| route.preset == presets::npm::PRESET)?;
+
     Some(OwnRoute { service: Service::Npm, root: root.to_owned(), path })
 }
 

@@ -97,7 +97,7 @@ pub async fn revoke(call: Call, uri: Uri) -> Result<StatusCode, Problem> {
     let as_bearer =
         HeaderValue::from_str(&format!("Bearer {named}")).ok().filter(|_| !call.headers.contains_key(AUTHORIZATION));
     let as_bearer = as_bearer.map(|value| HeaderMap::from_iter([(AUTHORIZATION, value)]));
-    let context = Context { headers: as_bearer.as_ref().unwrap_or(&call.headers), ..call.context() };
+    let context = Context { headers: as_bearer.as_ref().unwrap_or(&call.headers).into(), ..call.context() };
     let owner = call.identify_in(context, None).await?;
     match owner.principal().caller().and_then(|caller| caller.token()).is_some_and(|token| token.key == key) {
         true => revoke::itself(&call.app, owner.authorize(op::RevokeItself).await?).await?,

@@ -3,7 +3,7 @@
 use askama::Template;
 use axum::response::{AppendHeaders, IntoResponse, Redirect, Response};
 use http::header::{CONTENT_SECURITY_POLICY, LOCATION};
-use http::{HeaderMap, HeaderValue, Method, StatusCode, Uri};
+use http::{HeaderValue, Method, StatusCode};
 
 use super::frame::{Frame, POLICY, Page};
 use super::guards::{Signed, Visitor};
@@ -13,7 +13,7 @@ use crate::actions::sessions::pending::{self, Progress};
 use crate::actions::sessions::{self, Opened, manage};
 use crate::api::{Fields, Problem, Reply, cookies, oauth_flow};
 use crate::config::Config;
-use crate::model::{Session, random_hex};
+use crate::model::{Headers, Session, random_hex};
 use crate::policy::gate::op;
 use crate::policy::{Denial, browser};
 
@@ -42,13 +42,12 @@ pub fn sign_in_instead(
     config: &Config,
     problem: &Problem,
     method: &Method,
-    uri: &Uri,
-    headers: &HeaderMap,
+    target: &str,
+    headers: Headers<'_>,
 ) -> Option<HeaderValue> {
     let helps =
         problem.denial == Some(Denial::CredentialMissing) && config.pages && browser::is_navigation(method, headers);
-    let target = uri.path_and_query().filter(|_| helps)?.as_str();
-    url(if target.len() <= LONGEST_NEXT { target } else { HOME }).parse().ok()
+    helps.then(|| url(if target.len() <= LONGEST_NEXT { target } else { HOME }))?.parse().ok()
 }
 
 pub fn redirect(location: HeaderValue) -> Reply {

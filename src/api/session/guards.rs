@@ -24,7 +24,7 @@ pub struct Audience(pub String);
 struct Endpoint(String);
 
 pub async fn trusted_origin(call: Call, mut request: Request, next: Next) -> Result<Response, Problem> {
-    let page = browser::calling_page(&call.headers);
+    let page = browser::calling_page((&call.headers).into());
     let Some(domain) = page.as_ref().and_then(|page| browser::app_domain_of(page, &call.app.config)) else {
         let cause = match page {
             Some(page) => format!("Add the host of {} to", page.origin().ascii_serialization()),

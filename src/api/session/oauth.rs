@@ -25,7 +25,9 @@ pub async fn begin(call: Call, Path(name): Path<String>, fields: Fields) -> Answ
     };
     let return_url = format!("{}/oauth/{name}/return", call.app.issuer());
     // Another site must not be able to link an identity of its choosing to whoever is logged in.
-    let owner = call.in_session().filter(|_| !browser::is_lured(&call.headers, &call.peer.authority, &call.app.config));
+    let owner = call
+        .in_session()
+        .filter(|_| !browser::is_lured((&call.headers).into(), &call.peer.authority, &call.app.config));
     let session = owner.and_then(|owner| Some(owner.principal().session()?.id.clone()));
     Ok(oauth_flow::begin(&call, provider, return_url, destination.to_string(), session).await)
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use secrecy::ExposeSecret;
 use subtle::ConstantTimeEq;
 
-use crate::model::{Account, Email, NodePassword, Session, SignIn, Timestamp};
+use crate::model::{Account, Email, Headers, NodePassword, Session, SignIn, Timestamp};
 use crate::policy::credential::{Presented, presented};
 use crate::policy::{Caller, Denial, Guess, Identity, State};
 
@@ -73,12 +73,7 @@ impl Principal {
     }
 
     /// [`Principal::Backend`], if the request has its credentials.
-    pub fn backend(
-        headers: &http::HeaderMap,
-        client: IpAddr,
-        state: &State<'_>,
-        now: Timestamp,
-    ) -> Result<Self, Denial> {
+    pub fn backend(headers: Headers<'_>, client: IpAddr, state: &State<'_>, now: Timestamp) -> Result<Self, Denial> {
         let expected = state.config.api.session.as_ref().and_then(|api| api.private_credentials.as_ref());
         let (Some(expected), Presented::Basic { name, secret }) = (expected, presented(headers)?) else {
             return Err(Denial::CredentialMissing);

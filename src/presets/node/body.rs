@@ -2,16 +2,15 @@
 //!
 //! Parsers differ on repeated keys, letter case and what follows the value. Such bodies are refused, not interpreted.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fmt;
 
-use http::HeaderMap;
-use http::header::{CONTENT_ENCODING, CONTENT_TYPE};
 use serde::de::{Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
-use crate::model::{Denial, MethodList};
+use crate::model::{Denial, Headers, MethodList};
 
 pub const LARGEST_BODY: usize = 8 << 20;
 const LARGEST_BATCH: usize = 10_000;
@@ -30,16 +29,22 @@ pub struct Calls {
 /// A member of a batch, which cannot be a batch itself.
 struct Call(Calls);
 
-pub fn check_headers(headers: &HeaderMap) -> Result<(), Denial> {
-    if headers.get_all(CONTENT_ENCODING).iter().any(|coding| coding != "identity") {
+/// Borrowed from the body, unless it has an escape.
+#[derive(Deserialize)]
+struct Key<'a>(#[serde(borrow)] Cow<'a, str>);
+
+pub fn check_headers(headers: Headers<'_>) -> Result<(), Denial> {
+    if headers.all("content-encoding").any(|coding| coding != b"identity") {
         return Err(Denial::BadRpc("a compressed body cannot be checked".to_owned()));
     }
-    let kinds =
-        headers.get_all(CONTENT_TYPE).iter().map(|kind| String::from_utf8_lossy(kind.as_bytes()).to_lowercase());
-    let is_utf8 = |kind: String| {
+    let is_utf8 = |kind: &[u8]| {
+        let kind = String::from_utf8_lossy(kind).to_lowercase();
         kind.split("charset").skip(1).all(|rest| rest.trim_start_matches(['=', ' ', '"']).starts_with("utf-8"))
     };
-    if kinds.into_iter().all(is_utf8) { Ok(()) } else { Err(Denial::BadRpc("the charset must be UTF-8".to_owned())) }
+    match headers.all("content-type").all(|kind| kind == b"application/json" || is_utf8(kind)) {
+        true => Ok(()),
+        false => Err(Denial::BadRpc("the charset must be UTF-8".to_owned())),
+    }
 }
 
 pub fn calls(body: &[u8]) -> Result<Calls, Denial> {
@@ -76,24 +81,29 @@ fn is_call_key(key: &str) -> bool {
     CALL_KEYS.iter().any(|known| known.eq_ignore_ascii_case(key))
 }
 
+/// Go's decoders ignore case, and some ignore punctuation or stop at a NUL.
+fn reads_alike(one: &str, other: &str) -> bool {
+    let [one, other] =
+        [one, other].map(|key| key.bytes().filter(u8::is_ascii_alphanumeric).map(|byte| byte.to_ascii_lowercase()));
+    one.eq(other)
+}
+
 fn read_call<'de, A: MapAccess<'de>>(mut call: A) -> Result<Calls, A::Error> {
-    let (mut method, mut seen, mut has_other_keys) = (None, Vec::new(), false);
-    while let Some(key) = call.next_key::<String>()? {
-        // Go's decoders ignore case, and some ignore punctuation or stop at a NUL.
-        let folded: String = key.chars().filter(char::is_ascii_alphanumeric).map(|c| c.to_ascii_lowercase()).collect();
-        if seen.contains(&folded)
+    let (mut method, mut seen, mut has_other_keys) = (None, Vec::<Cow<'_, str>>::new(), false);
+    while let Some(Key(key)) = call.next_key()? {
+        if seen.iter().any(|earlier| reads_alike(earlier, &key))
             || seen.len() == MOST_KEYS
             || !MethodList::is_plain_name(&key)
-            || (folded == "method") != (key == "method")
+            || reads_alike(&key, "method") != (key == "method")
         {
             return Err(A::Error::custom("a key is repeated or oddly spelled"));
         }
-        match key.as_str() {
+        match key.as_ref() {
             "method" => method = Some(call.next_value::<String>()?),
             _ => drop(call.next_value::<IgnoredAny>()?),
         }
         has_other_keys |= !is_call_key(&key);
-        seen.push(folded);
+        seen.push(key);
     }
     method
         .filter(|name| MethodList::is_plain_name(name))

@@ -46,7 +46,7 @@ fn name_of(text: Option<&str>) -> String {
 
 #[cfg(test)]
 mod tests {
-    use http::{HeaderMap, Method};
+    use http::Method;
     use proptest::prelude::*;
 
     use super::*;
@@ -58,8 +58,8 @@ mod tests {
         fn no_spelling_makes_a_broadcast_pass_for_a_status_or_another_call(
             path in "(/v1)?/(b|%62)roadcast(|/|\\.|;/health|%3F/health|%23/status|%2Fhealth|;/status|//health)",
         ) {
-            let headers = HeaderMap::new();
-            let request = Request { query: Some("tx=0x00"), ..Request::for_tests(&Method::GET, &path, &headers) };
+
+            let request = Request { query: Some("tx=0x00"), ..Request::for_tests(&Method::GET, &path) };
             let calls = calls_of_read(&request, &path, false);
             prop_assert!(calls == ["broadcast"] || calls == [UNNAMED], "{:?}", calls);
         }

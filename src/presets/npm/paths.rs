@@ -136,13 +136,12 @@ fn ends_with_tag(path: &str, tag: &str) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use http::HeaderMap;
     use proptest::prelude::*;
 
     use super::*;
 
     fn subject(method: Method, path: &str) -> Result<Subject, Denial> {
-        classify(&Request::for_tests(&method, path, &HeaderMap::new()), path, &Options::default())
+        classify(&Request::for_tests(&method, path), path, &Options::default())
     }
 
     #[test]

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
-use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE};
 use serde::{Deserialize, Serialize};
 
 use crate::model::{PackageName, Request};
@@ -23,16 +22,19 @@ struct Star {
 
 /// Whether the headers leave it possible, so that a large upload is refused without being read.
 pub fn is_possible(request: &Request<'_>) -> bool {
-    let text = |name| request.headers.get(name).and_then(|value| value.to_str().ok());
+    let headers = request.headers;
     // Any other type or character set could make the upstream read our JSON as something else.
     let is_json = |kind: &str| {
         let kind = kind.to_ascii_lowercase().replace(' ', "");
         kind == "application/json" || kind == "application/json;charset=utf-8"
     };
-    text(CONTENT_LENGTH).and_then(|length| length.parse::<usize>().ok()).is_some_and(|length| length <= LARGEST)
-        && text(CONTENT_TYPE).is_some_and(is_json)
-        && request.headers.get_all(CONTENT_TYPE).iter().count() == 1
-        && !request.headers.contains_key(CONTENT_ENCODING)
+    headers
+        .text("content-length")
+        .and_then(|length| length.parse::<usize>().ok())
+        .is_some_and(|length| length <= LARGEST)
+        && headers.text("content-type").is_some_and(is_json)
+        && headers.all("content-type").count() == 1
+        && !headers.has("content-encoding")
 }
 
 /// The body to forward in place of `body`, if that is a star. The upstream then parses only what we understood.

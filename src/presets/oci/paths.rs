@@ -2,8 +2,6 @@
 //!
 //! Only the endpoints of the OCI distribution specification are forwarded, and only in their plain spelling.
 
-use http::header::CONTENT_TYPE;
-
 use crate::model::{Action, Denial, PackageName, Request};
 use crate::presets::{Reach, Subject};
 
@@ -41,8 +39,8 @@ fn endpoint(path: &str) -> Option<(&str, bool)> {
 /// A mount copies a blob out of another repository.
 fn mounted_from(request: &Request<'_>) -> Result<Vec<Reach>, Denial> {
     // Go's servers also take parameters from a form in the body.
-    let is_form = |kind: &http::HeaderValue| kind.as_bytes().windows(4).any(|part| part.eq_ignore_ascii_case(b"form"));
-    if request.has_body && request.headers.get_all(CONTENT_TYPE).iter().any(is_form) {
+    let is_form = |kind: &[u8]| kind.windows(4).any(|part| part.eq_ignore_ascii_case(b"form"));
+    if request.has_body && request.headers.all("content-type").any(is_form) {
         return Err(Denial::NotForwarded);
     }
     let query = request.query.unwrap_or_default();
@@ -74,8 +72,8 @@ mod tests {
             name in "(a|blobs|uploads|manifests|tags|list)(/(a|blobs|uploads|manifests|tags|list)){0,3}",
             tail in "manifests/(v1|list|uploads)|blobs/sha256:0a|blobs/uploads/(7|list|)|tags/list|referrers/sha256:0a",
         ) {
-            let (path, headers) = (format!("/v2/{name}/{tail}"), HeaderMap::new());
-            let subject = classify(&Request::for_tests(&Method::GET, &path, &headers)).unwrap();
+            let path = format!("/v2/{name}/{tail}");
+            let subject = classify(&Request::for_tests(&Method::GET, &path)).unwrap();
             prop_assert_eq!(subject.reach, Reach::Package(PackageName::repository(&name).unwrap()));
             prop_assert_eq!(subject.action == Action::Write, tail.starts_with("blobs/uploads"));
         }

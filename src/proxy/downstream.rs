@@ -1,0 +1,125 @@
+//! The client's side of one request. It starts on the fast path or in a session of Pingora's, and moves from the first
+//! to the second as soon as anything needs that.
+
+use bytes::Bytes;
+use http::StatusCode;
+use pingora::protocols::http::ServerSession;
+use pingora::protocols::http::v1::server::HttpSession as Http1Session;
+use pingora::{Error, ErrorType, OrErr, Result};
+
+use super::fast_path::FastSession;
+use super::outgoing::OutgoingResponse;
+use super::transport::Transport;
+
+pub struct Downstream<'a> {
+    /// `None` over HTTP/2.
+    pub transport: Option<&'a Transport>,
+    pub side: Side<'a>,
+}
+
+pub enum Side<'a> {
+    Fast(FastSession<'a>),
+    Pingora(Box<ServerSession>),
+}
+
+/// Has Pingora parse the request with which `received` starts.
+pub async fn open_session(transport: &Transport, received: &[u8]) -> Result<Box<ServerSession>> {
+    let mut session = Http1Session::new(transport.lend());
+    // The watchdog does the timing. Pingora's own minute would end a quiet WebSocket.
+    session.set_read_timeout(None);
+    session.set_pipelining_enabled(true);
+    session.set_pipelined_prefix(received.into());
+    match session.read_request().await? {
+        Some(_) => Ok(Box::new(ServerSession::H1(session))),
+        None => Error::err(ErrorType::ConnectionClosed),
+    }
+}
+
+impl Downstream<'_> {
+    pub async fn session(&mut self) -> Result<&mut ServerSession> {
+        if let Side::Fast(fast) = &self.side {
+            self.side = Side::Pingora(Box::pin(fast.hand_over()).await?);
+        }
+        match &mut self.side {
+            Side::Pingora(session) => Ok(session),
+            Side::Fast(_) => Error::err(ErrorType::InternalError),
+        }
+    }
+
+    /// The whole body, if it came with the head and has not been read.
+    pub fn take_body(&mut self) -> Option<Bytes> {
+        match &mut self.side {
+            Side::Fast(fast) => fast.take_body(),
+            Side::Pingora(_) => None,
+        }
+    }
+
+    pub fn close_after_reply(&mut self) {
+        match &mut self.side {
+            Side::Fast(fast) => fast.close_after_reply(),
+            Side::Pingora(session) => session.set_keepalive(None),
+        }
+    }
+
+    /// That of the last head, which may be an interim one.
+    pub fn status_sent(&self) -> Option<StatusCode> {
+        match &self.side {
+            Side::Fast(fast) => fast.status_sent,
+            Side::Pingora(session) => session.response_written().map(|sent| sent.status),
+        }
+    }
+
+    pub fn body_bytes_sent(&self) -> usize {
+        match &self.side {
+            Side::Fast(fast) => fast.body_bytes_sent,
+            Side::Pingora(session) => session.body_bytes_sent(),
+        }
+    }
+
+    /// Sends a reply that is all in memory.
+    pub async fn send(&mut self, head: &OutgoingResponse<'_>, body: &[u8]) -> Result<()> {
+        match &mut self.side {
+            Side::Fast(fast) if fast.takes(body) => fast.queue(head, body),
+            _ => Box::pin(self.send_through_pingora(head, body)).await?,
+        }
+        self.flush().await
+    }
+
+    pub async fn flush(&self) -> Result<()> {
+        let Some(transport) = self.transport else { return Ok(()) };
+        transport.send().await.or_err(ErrorType::WriteError, "while replying").map_err(|error| error.into_down())
+    }
+
+    /// For a request that has been read whole. Ends when the client closes its sending side, or fails.
+    pub async fn half_closed(&mut self) -> Result<()> {
+        match &mut self.side {
+            Side::Fast(fast) => fast.transport.closed().await.or_err(ErrorType::ReadError, "while waiting"),
+            Side::Pingora(session) => {
+                let was_kept_alive = session.get_keepalive();
+                match Box::pin(session.read_body_or_idle(true)).await {
+                    Err(error) if *error.etype() != ErrorType::ConnectionClosed => Err(error),
+                    _ => {
+                        // Requests that it pipelined before are still to be answered.
+                        session.set_keepalive(was_kept_alive);
+                        Ok(())
+                    }
+                }
+            }
+        }
+        .map_err(|error| error.into_down())
+    }
+
+    async fn send_through_pingora(&mut self, head: &OutgoingResponse<'_>, body: &[u8]) -> Result<()> {
+        let session = self.session().await?;
+        let (head, body) = (head.for_pingora(session.is_http2())?, Bytes::copy_from_slice(body));
+        let sent = async {
+            match &mut *session {
+                ServerSession::H2(session) => session.write_response_header(head, body.is_empty())?,
+                session => session.write_response_header(head).await?,
+            }
+            session.write_response_body(body, true).await?;
+            session.finish_body().await
+        };
+        sent.await.map_err(|error| error.into_down())
+    }
+}

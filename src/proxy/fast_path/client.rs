@@ -1,0 +1,60 @@
+//! The fast path towards an upstream.
+
+use std::borrow::Cow;
+
+use pingora::{ErrorType, OrErr, Result};
+
+use super::message::{self, NO_LINES};
+use crate::proxy::buffer::{self, Buffer};
+use crate::proxy::outgoing::OutgoingRequest;
+use crate::proxy::relay::{Attempt, Reuse};
+use crate::proxy::response_headers;
+use crate::proxy::transport::Transport;
+use crate::proxy::upload::Upload;
+use crate::proxy::watchdog::Awaited;
+
+/// Whether the request is small, all in memory, and asks nothing of its connection.
+pub fn suits(request: &OutgoingRequest<'_>, upload: &Upload) -> bool {
+    upload.whole().is_some_and(|body| body.len() <= buffer::SIZE)
+        && !["connection", "transfer-encoding", "expect"].into_iter().any(|name| request.headers.has(name))
+}
+
+/// Sends a request that [`suits`], and passes its reply on. `None` for a reply that is Pingora's to read, from its start.
+pub async fn exchange(
+    attempt: &mut Attempt<'_, '_>,
+    upstream: &mut Transport,
+    request: OutgoingRequest<'_>,
+) -> Result<Option<Reuse>> {
+    upstream.queue(|out| {
+        request.write_to(out);
+        out.extend_from_slice(attempt.upload.whole().unwrap_or_default());
+    });
+    drop(request);
+    let reply = async {
+        // If the upstream has stopped reading, its reply or the lack of one says why.
+        upstream.send().await.ok();
+        Buffer::read(upstream).await.or_err(ErrorType::ReadError, "while reading a reply")
+    };
+    let received = attempt.wait_for(reply).await?;
+
+    let (relay, mut lines) = (attempt.relay, NO_LINES);
+    let has_body = |status| response_headers::has_body(relay.exchange.request, status);
+    let Some(reply) = message::response(&received, &mut lines, has_body) else {
+        upstream.rewind(&received);
+        return Ok(None);
+    };
+    let (head, editor) = response_headers::outgoing(relay, attempt.endpoint, &reply.head)?;
+    let body = match editor.map(|editor| editor.edit_small(&reply.body)) {
+        None => reply.body,
+        Some(Some(edited)) => Cow::Owned(edited),
+        Some(None) => {
+            upstream.rewind(&received);
+            return Ok(None);
+        }
+    };
+    attempt.upload.forget();
+    relay.exchange.record_status(head.status.as_u16());
+    attempt.watchdog.expect(Awaited::Reader);
+    attempt.downstream.send(&head, &body).await?;
+    Ok(Some(if reply.closes { Reuse::No } else { Reuse::Yes }))
+}
