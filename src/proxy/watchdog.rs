@@ -4,7 +4,7 @@
 
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 use std::task::{Poll, ready};
 use std::time::Duration;
 
@@ -19,6 +19,8 @@ use crate::config::Limits;
 use crate::policy::Denial;
 
 const CHECK_INTERVAL: Duration = Duration::from_secs(2);
+/// Checks that fall due within this are made together, as waking the thread costs more than a check.
+const BEAT: Duration = Duration::from_millis(250);
 /// A client that has closed its sending side has nearly always gone. One that has not gets a reply that keeps coming.
 const AFTER_HALF_CLOSE: Duration = Duration::from_secs(2);
 /// How the content types start whose replies are expected to pause.
@@ -113,7 +115,7 @@ impl<'a> Watchdog<'a> {
                     return Poll::Ready(Err(alarm));
                 }
                 if now >= next_check {
-                    next_check = now + CHECK_INTERVAL;
+                    next_check = on_the_beat(now + CHECK_INTERVAL);
                     check().map_err(Alarm::Withdrawn)?;
                 }
                 timer.as_mut().reset(deadline.min(next_check));
@@ -139,4 +141,10 @@ impl<'a> Watchdog<'a> {
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
+}
+
+/// Never later than `time`.
+fn on_the_beat(time: Instant) -> Instant {
+    static FIRST: LazyLock<Instant> = LazyLock::new(Instant::now);
+    time - Duration::from_nanos_u128((time - *FIRST).as_nanos() % BEAT.as_nanos())
 }

@@ -119,3 +119,22 @@ fn preflights_obey_the_address_list_and_the_rate_limit() {
 fn preflight(method: &str, path: &str) -> Request {
     Request::new(method, path).header("Origin", "https://app.test").header("Access-Control-Request-Method", "PUT")
 }
+
+#[test]
+fn each_of_a_thousand_routes_guards_its_own_host_and_path() {
+    let closed = |config: Config, number: usize| match number % 2 {
+        0 => config.route(&format!("/team/t{number}"), &["access = 'deny'"]),
+        _ => config.route("/", &[&format!("host = 'h{number}.test'"), "access = 'deny'"]),
+    };
+    let rig = Rig::with((0..1000).fold(Config::new().open_route("/"), closed));
+
+    for path in ["/team/t0", "/team/t998/a", "/TEAM/T500", "/team//t500", "/team/%74500", "/team;x/t500"] {
+        rig.assert_refused(&get(path), 403, "route_denied");
+    }
+    for host in ["h1.test", "H999.Test.:80"] {
+        rig.assert_refused(&get("/a").host(host), 403, "route_denied");
+    }
+    for request in [get("/team/t1"), get("/team/t5000"), get("/a").host("h2.test")] {
+        rig.assert_forwarded(&request);
+    }
+}

@@ -50,9 +50,9 @@ fn silent_connection_costs_one_504_and_is_then_replaced() {
 
 #[test]
 fn request_without_a_body_ends_with_its_head() {
-    with_each_pool(|pool| {
+    on_each_path(|path| {
         let upstream = ScriptedUpstream::start();
-        let gateway = Gateway::start(&open_config(&upstream.url(), &[HTTP2, "idle_timeout = '1h'"]).set(pool));
+        let gateway = Gateway::start(&open_config(&upstream.url(), &[HTTP2, "idle_timeout = '1h'"]).set(path));
         let (http2, mut server) = (gateway.http2(), None);
 
         for request in [get("/"), Request::new("HEAD", "/"), delete("/")] {

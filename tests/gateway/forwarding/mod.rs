@@ -12,6 +12,7 @@ mod proxy_protocol;
 mod replies;
 mod retries;
 mod secret_urls;
+mod small_messages;
 mod targets;
 mod trust;
 mod tunnels;
@@ -22,6 +23,7 @@ use std::sync::Arc;
 
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::{ServerConfig, ServerConnection, StreamOwned};
 use serde_json::json;
 
 use crate::harness::*;
@@ -35,8 +37,8 @@ fn open_config(url: &str, settings: &[&str]) -> Config {
     Config::new().set("threads = 1").upstream("app", &[url], settings).open_route("/")
 }
 
-/// Runs `test` with `fast_path` on and off, since each keeps its connections in a pool of its own.
-fn with_each_pool(test: impl Fn(&str)) {
+/// Runs `test` with `fast_path` on and off.
+fn on_each_path(test: impl Fn(&str)) {
     for setting in ["fast_path = true", "fast_path = false"] {
         eprintln!("with {setting}");
         test(setting);
@@ -59,4 +61,14 @@ fn read_through(stream: &mut impl Read, marker: &str) -> String {
         bytes.extend(byte);
     }
     String::from_utf8(bytes).unwrap()
+}
+
+/// The handshake happens with the first read.
+fn accept_tls(upstream: &ScriptedUpstream, identity: &Identity) -> StreamOwned<ServerConnection, Connection> {
+    let chain = vec![CertificateDer::from_pem_slice(identity.certificate.as_bytes()).unwrap()];
+    let key = PrivateKeyDer::from_pem_slice(identity.key.as_bytes()).unwrap();
+    let builder = ServerConfig::builder_with_provider(crypto()).with_safe_default_protocol_versions().unwrap();
+    let config = builder.with_no_client_auth().with_single_cert(chain, key).unwrap();
+    let connection = wait_for("the gateway to connect", || upstream.try_accept());
+    StreamOwned::new(ServerConnection::new(config.into()).unwrap(), connection)
 }

@@ -8,9 +8,9 @@ fn joined(requests: &[Request]) -> Vec<u8> {
 
 #[test]
 fn requests_sent_before_and_during_a_reply_are_answered_in_order() {
-    with_each_pool(|pool| {
+    on_each_path(|path| {
         let upstream = ScriptedUpstream::start();
-        let gateway = Gateway::start(&open_config(&upstream.url(), &[]).set(pool));
+        let gateway = Gateway::start(&open_config(&upstream.url(), &[]).set(path));
         let mut client = gateway.connect();
 
         client.write(joined(&[get("/1"), get("/2")]));

@@ -1,7 +1,6 @@
 //! A request is sent again only if that cannot do its work twice.
 
 use h2::Reason;
-use rustls::{ServerConfig, ServerConnection, StreamOwned};
 
 use super::*;
 
@@ -20,16 +19,6 @@ fn after_one_http2_request(upstream: &ScriptedUpstream) -> (Gateway, Connection,
     server.serve();
     assert_eq!(client.read_response().status, 200);
     (gateway, client, server)
-}
-
-/// The handshake happens with the first read.
-fn accept_tls(upstream: &ScriptedUpstream, identity: &Identity) -> StreamOwned<ServerConnection, Connection> {
-    let chain = vec![CertificateDer::from_pem_slice(identity.certificate.as_bytes()).unwrap()];
-    let key = PrivateKeyDer::from_pem_slice(identity.key.as_bytes()).unwrap();
-    let builder = ServerConfig::builder_with_provider(crypto()).with_safe_default_protocol_versions().unwrap();
-    let config = builder.with_no_client_auth().with_single_cert(chain, key).unwrap();
-    let connection = wait_for("the gateway to connect", || upstream.try_accept());
-    StreamOwned::new(ServerConnection::new(config.into()).unwrap(), connection)
 }
 
 #[test]
@@ -79,9 +68,9 @@ fn write_that_an_http2_upstream_may_have_processed_is_not_sent_again() {
 
 #[test]
 fn write_that_an_http1_upstream_may_have_processed_is_not_sent_again() {
-    with_each_pool(|pool| {
+    on_each_path(|path| {
         let upstream = ScriptedUpstream::start();
-        let gateway = Gateway::start(&open_config(&upstream.url(), &[KEEP_IDLE]).set(pool));
+        let gateway = Gateway::start(&open_config(&upstream.url(), &[KEEP_IDLE]).set(path));
         for write in writes() {
             let mut client = gateway.begin(&get("/"));
             let (mut server, _) = upstream.accept();
@@ -100,11 +89,11 @@ fn write_that_an_http1_upstream_may_have_processed_is_not_sent_again() {
 
 #[test]
 fn tls_connection_closed_without_close_notify_costs_no_read_and_repeats_no_write() {
-    with_each_pool(|pool| {
+    on_each_path(|path| {
         let (authority, upstream) = (Authority::new(), ScriptedUpstream::start());
         let identity = authority.issue(&["127.0.0.1"]);
         let url = upstream.url().replace("http:", "https:");
-        let config = open_config(&url, &[OWN_CA, KEEP_IDLE, "connect_timeout = '20s'"]).set(pool);
+        let config = open_config(&url, &[OWN_CA, KEEP_IDLE, "connect_timeout = '20s'"]).set(path);
         let gateway = trusting(&authority.pem(), &config);
         let serve_anew = |client: &mut Connection| {
             let mut server = accept_tls(&upstream, &identity);

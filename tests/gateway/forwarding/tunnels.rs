@@ -22,9 +22,9 @@ fn a_websocket_and_an_upload_may_be_silent_for_over_a_minute() {
 
 #[test]
 fn connection_of_a_refused_handshake_carries_nothing_else() {
-    with_each_pool(|pool| {
+    on_each_path(|path| {
         let upstream = ScriptedUpstream::start();
-        let gateway = Gateway::start(&open_config(&upstream.url(), &[]).set(pool));
+        let gateway = Gateway::start(&open_config(&upstream.url(), &[]).set(path));
         let mut client = gateway.begin(&get("/").websocket());
         let (mut server, _) = upstream.accept();
 
