@@ -236,7 +236,7 @@ impl RoutePath {
     }
 
     pub fn segments(&self) -> usize {
-        self.0.matches('/').count()
+        self.0.bytes().filter(|byte| *byte == b'/').count()
     }
 
     /// This prefix and the rest, if `path` starts with exactly these segments.
@@ -246,7 +246,7 @@ impl RoutePath {
 
     /// The part of a covered `path` that this one spans, as the client spelled it, and the rest.
     pub fn split<'a>(&self, path: &'a str) -> (&'a str, &'a str) {
-        match path.match_indices('/').nth(self.segments()) {
+        match path.bytes().enumerate().filter(|(_, byte)| *byte == b'/').nth(self.segments()) {
             Some((at, _)) => path.split_at(at),
             None => (path, "/"),
         }

@@ -2,8 +2,6 @@
 
 use std::io::Write;
 
-use serde::Serialize;
-
 use super::QUEUE;
 
 pub struct Line(Vec<u8>);
@@ -16,18 +14,58 @@ impl Line {
         Self(bytes).with("target", target).with("message", message)
     }
 
-    pub fn with(mut self, name: &'static str, value: impl Serialize) -> Self {
-        [b",\"", name.as_bytes(), b"\":"].into_iter().for_each(|part| self.0.extend_from_slice(part));
-        serde_json::to_writer(&mut self.0, &value).ok();
-        self
+    pub fn with(self, name: &'static str, text: &str) -> Self {
+        let mut line = self.named(name);
+        let needs_escapes =
+            text.bytes().fold(false, |found, byte| found | (byte < b' ') | (byte == b'"') | (byte == b'\\'));
+        if needs_escapes {
+            serde_json::to_writer(&mut line.0, text).ok();
+        } else {
+            line.0.push(b'"');
+            line.0.extend_from_slice(text.as_bytes());
+            line.0.push(b'"');
+        }
+        line
     }
 
-    pub fn with_any(self, name: &'static str, value: Option<impl Serialize>) -> Self {
-        value.into_iter().fold(self, |line, value| line.with(name, value))
+    pub fn with_any(self, name: &'static str, text: Option<&str>) -> Self {
+        text.into_iter().fold(self, |line, text| line.with(name, text))
+    }
+
+    pub fn with_number(self, name: &'static str, number: u64) -> Self {
+        let mut line = self.named(name);
+        serde_json::to_writer(&mut line.0, &number).ok();
+        line
     }
 
     pub fn write(mut self) {
         self.0.extend_from_slice(b"}\n");
         QUEUE.push(self.0);
+    }
+
+    #[inline(always)]
+    fn named(mut self, name: &'static str) -> Self {
+        self.0.extend_from_slice(b",\"");
+        self.0.extend_from_slice(name.as_bytes());
+        self.0.extend_from_slice(b"\":");
+        self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::model::seeded())]
+
+        #[test]
+        fn any_text_stays_one_string_on_one_line(text in "(?s)[a\"\\\\\n\x00\x1f]{0,3}.{0,3}") {
+            let line = [&Line::new("audit", "denied").with("path", &text).0[..], b"}"].concat();
+            prop_assert!(!line.contains(&b'\n'));
+            prop_assert_eq!(&serde_json::from_slice::<serde_json::Value>(&line).unwrap()["path"], &text);
+        }
     }
 }

@@ -61,7 +61,7 @@ impl Drop for Logging {
 impl RequestId {
     pub fn random() -> Self {
         let mut digits = [b'0'; 32];
-        hex::encode_to_slice(rand::random::<[u8; 16]>(), &mut digits).ok();
+        faster_hex::hex_encode(&rand::random::<u128>().to_ne_bytes(), &mut digits).ok();
         Self(digits)
     }
 
@@ -83,7 +83,7 @@ impl fmt::Display for RequestId {
 /// A client's path, host or method, shortened and without anything that could be a token.
 pub fn redacted(text: &str) -> Cow<'_, str> {
     let holds_token = |part: &str| {
-        let part = Cow::from(percent_decode_str(part));
+        let part = if part.contains('%') { percent_decode_str(part).into() } else { Cow::from(part.as_bytes()) };
         // npm's login has the name in its path, and people mistype their password there.
         TokenShape::occurs_in(&part) || part.windows(13).any(|window| window.eq_ignore_ascii_case(b"couchdb.user:"))
     };

@@ -6,7 +6,7 @@ use http::{HeaderMap, HeaderValue};
 /// A header's name, in the sender's letter case, and its value.
 pub type HeaderLine<'a> = httparse::Header<'a>;
 
-/// Names are asked for in lower case, and found in any.
+/// Names are found in any letter case.
 #[derive(Clone, Copy)]
 pub enum Headers<'a> {
     Lines(&'a [HeaderLine<'a>]),
@@ -47,6 +47,14 @@ impl<'a> Headers<'a> {
     }
 }
 
+/// Whether `text` is `word` in some letter case. It has no branch for each byte, as it runs for every header many times.
+#[inline(always)]
+pub fn is_word(text: impl AsRef<[u8]>, word: &'static str) -> bool {
+    let differs = |(byte, own): (&u8, u8)| if own.is_ascii_alphabetic() { (byte ^ own) & !0x20 } else { byte ^ own };
+    let text = text.as_ref();
+    text.len() == word.len() && text.iter().zip(word.bytes()).fold(0, |all, pair| all | differs(pair)) == 0
+}
+
 pub fn ascii(value: &[u8]) -> Option<&str> {
     std::str::from_utf8(value).ok().filter(|text| text.is_ascii())
 }
@@ -60,10 +68,10 @@ impl<'a> From<&'a HeaderMap> for Headers<'a> {
 impl<'a> Iterator for Values<'a> {
     type Item = &'a [u8];
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<&'a [u8]> {
         match self {
-            Self::Lines(lines, name) => lines.find(|line| line.name.eq_ignore_ascii_case(name)).map(|line| line.value),
+            Self::Lines(lines, name) => lines.find(|line| is_word(line.name, name)).map(|line| line.value),
             Self::Map(values) => values.next().map(HeaderValue::as_bytes),
         }
     }
@@ -72,8 +80,24 @@ impl<'a> Iterator for Values<'a> {
 impl DoubleEndedIterator for Values<'_> {
     fn next_back(&mut self) -> Option<Self::Item> {
         match self {
-            Self::Lines(lines, name) => lines.rfind(|line| line.name.eq_ignore_ascii_case(name)).map(|line| line.value),
+            Self::Lines(lines, name) => lines.rfind(|line| is_word(line.name, name)).map(|line| line.value),
             Self::Map(values) => values.next_back().map(HeaderValue::as_bytes),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_word_is_matched_in_any_letter_case_and_in_no_other_spelling() {
+        for word in ["a", "Z", "-", "2"] {
+            assert!(
+                (0..=u8::MAX).all(|byte| is_word([byte], word) == [byte].eq_ignore_ascii_case(word.as_bytes())),
+                "{word}"
+            );
+        }
+        assert!(is_word("X-Otp", "x-otp") && !is_word("x-ot", "x-otp") && !is_word("x-otp ", "x-otp"));
     }
 }

@@ -32,7 +32,7 @@ pub use approval::Approval;
 pub use cidr::{Cidr, CidrList, network_of};
 pub use denial::{AddressList, Denial, JwtFault};
 pub use email::Email;
-pub use headers::{HeaderLine, Headers, ascii};
+pub use headers::{HeaderLine, Headers, ascii, is_word};
 pub use imported_hash::ImportedHash;
 pub use jwt::{CdnClaims, CdnToken, GuestToken, NestedScopes, NodeClaims, NodePassword, Revocation};
 pub use method::MethodList;

@@ -17,7 +17,7 @@ pub struct Request<'a> {
     pub headers: Headers<'a>,
     pub client: IpAddr,
     pub has_body: bool,
-    /// Read only when a rule has asked for it.
+    /// If it came with the head, or a rule has asked for it.
     pub body: Option<&'a bytes::Bytes>,
 }
 

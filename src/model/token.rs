@@ -116,7 +116,7 @@ impl TokenKey {
 
     /// Enough of the key to name the token in a log or a list.
     pub fn short(&self) -> String {
-        hex::encode(&self.0[..6])
+        faster_hex::hex_encode(&self.0[..6], &mut [0; 12]).map(|digits| digits.to_owned()).unwrap_or_default()
     }
 
     /// `prefix` is lower-case hex.

@@ -188,14 +188,12 @@ impl Caller {
     }
 
     /// Sorted and separated by spaces.
-    pub fn scope_list(&self) -> String {
+    pub fn scope_list(&self) -> Cow<'_, str> {
         let account = &self.account.scopes;
-        let held = self.token_scopes().map_or_else(|| account.iter().collect(), |token| token.shared_with(account));
-        let mut list = String::with_capacity(64);
-        for scope in held {
-            list.extend([if list.is_empty() { "" } else { " " }, scope.as_str()]);
+        match self.token_scopes().filter(|token| *token != account) {
+            Some(token) => spaced(token.shared_with(account).into_iter()),
+            None => spaced(account.iter()),
         }
-        list
     }
 
     fn token_scopes(&self) -> Option<&Scopes> {
@@ -213,4 +211,9 @@ impl fmt::Display for Caller {
             Proof::Token(token) => write!(f, "{}, token {}", self.account.name, token.key.short()),
         }
     }
+}
+
+fn spaced<'a>(mut scopes: impl Iterator<Item = &'a Scope>) -> Cow<'a, str> {
+    let first = Cow::from(scopes.next().map_or("", Scope::as_str));
+    scopes.fold(first, |list, scope| list + " " + scope.as_str())
 }

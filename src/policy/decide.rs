@@ -53,7 +53,7 @@ pub fn decide(
         permit.count_against_rate_limits(evaluation, now)?;
     } else {
         permit.identify(request, state, evaluation, now)?;
-        permit.read_body(request)?;
+        permit.read_body(request, evaluation)?;
         evaluation.note("action", || permit.subject.to_string());
         permit.check_origin(request, state, permit.action())?;
         rights::check_all(&permit.who, &permit.subject, &permit.routes, state.cache)?;
@@ -190,12 +190,11 @@ impl Permit {
         }
     }
 
-    fn read_body(&mut self, request: &Request<'_>) -> Result<(), Halt> {
+    fn read_body(&mut self, request: &Request<'_>, evaluation: &mut Evaluation) -> Result<(), Halt> {
         if self.subject.needs_body {
             let route = &self.routes.target;
             rights::check_either(&self.who, route)?;
-            let limit = route.preset.body_limit(request)?;
-            let body = request.body.ok_or(Halt::NeedsBody(limit))?;
+            let body = evaluation.read_body(request, route.preset.body_limit(request)?)?;
             route.preset.read_body(&mut self.subject, request, body, &route.options)?;
             self.heed_other_routes(request);
             self.body = Some(body.clone());
@@ -231,7 +230,7 @@ impl Permit {
         now: Timestamp,
     ) -> Result<(), Halt> {
         let (by_route, by_account) = self.otp_demands(self.action());
-        if !by_route && (!by_account || self.is_exempt(request)?) {
+        if !by_route && (!by_account || self.is_exempt(request, evaluation)?) {
             evaluation.note("otp", || "not needed".to_owned());
             return Ok(());
         }
@@ -251,7 +250,7 @@ impl Permit {
     }
 
     /// Only tokens are: the password always needs its OTP.
-    fn is_exempt(&mut self, request: &Request<'_>) -> Result<bool, Halt> {
+    fn is_exempt(&mut self, request: &Request<'_>, evaluation: &mut Evaluation) -> Result<bool, Halt> {
         let has_token = self.caller().is_some_and(|caller| !caller.used_password());
         match (self.subject.exemption, &self.subject.reach) {
             (Exemption::Certain, _) => Ok(has_token),
@@ -259,7 +258,7 @@ impl Permit {
             (Exemption::IfBody { limit, recognise }, Reach::Package(name))
                 if has_token && otp_in(request.headers).is_none() =>
             {
-                self.body = recognise(request.body.ok_or(Halt::NeedsBody(limit))?, name);
+                self.body = recognise(evaluation.read_body(request, limit)?, name);
                 Ok(self.body.is_some())
             }
             _ => Ok(false),

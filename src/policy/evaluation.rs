@@ -5,9 +5,10 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::Denial;
+use super::{Denial, Request};
 use crate::model::{Account, AccountId, Otp, Password, Seed, Spender};
 use crate::presets::Preset;
 
@@ -34,6 +35,8 @@ pub struct Evaluation {
     /// The route's, once one is found.
     pub preset: Preset,
     pub route: Option<Arc<super::routes::Route>>,
+    /// Whether a rule has looked at the request's body.
+    pub has_read_body: bool,
     pub(super) rate_counted: bool,
     dry_run: Option<Box<DryRun>>,
 }
@@ -59,6 +62,13 @@ impl Evaluation {
 
     pub fn into_steps(self) -> Vec<Step> {
         self.dry_run.map(|dry_run| dry_run.steps).unwrap_or_default()
+    }
+
+    /// The only way in which a rule gets at the body.
+    pub(super) fn read_body<'a>(&mut self, request: &Request<'a>, limit: usize) -> Result<&'a Bytes, Halt> {
+        let body = request.body.filter(|body| body.len() <= limit).ok_or(Halt::NeedsBody(limit))?;
+        self.has_read_body = true;
+        Ok(body)
     }
 
     pub(super) fn is_dry_run(&self) -> bool {

@@ -35,7 +35,7 @@ const CREDENTIALS_AND_CLAIMS: [&str; 12] = [
 const FAMILIES: [&str; 3] = ["x-forwarded-", "x-auth-request-", "x-original-"];
 
 pub fn identity_values(caller: &Caller) -> [Cow<'_, str>; 3] {
-    [caller.encoded_name(), caller.account.id.to_string().into(), caller.scope_list().into()]
+    [caller.encoded_name(), caller.account.id.to_string().into(), caller.scope_list()]
 }
 
 /// Whether a client's header of this name, in any letter case, is kept from the upstream.

@@ -4,8 +4,8 @@ use std::net::SocketAddr;
 use std::sync::{Arc, OnceLock};
 
 use pingora::listeners::tls::Acceptor;
-use pingora::protocols::l4::stream::Stream as Socket;
-use pingora::protocols::{ALPN, Stream};
+
+use pingora::protocols::{ALPN, Ssl, Stream};
 use pingora::server::ShutdownWatch;
 use tokio::time::timeout;
 
@@ -65,9 +65,7 @@ pub async fn serve(slot: Slot, accepted: Accepted, shutdown: ShutdownWatch) {
     let mut heads = HeadReader::new(slot.load().config().limits, origin.peer, shutdown.clone(), is_upgrade);
     // Boxed, so that an idle connection does not keep the room that this took.
     match Box::pin(open(slot.load_full(), socket, &mut origin, &mut heads)).await {
-        Some(Opened::Http1(stream, first)) => {
-            http1::serve(&slot, Transport::new(stream), first, &origin, &mut heads).await
-        }
+        Some(Opened::Http1(transport, first)) => http1::serve(&slot, transport, first, &origin, &mut heads).await,
         Some(Opened::Http2(stream)) => Box::pin(http2::serve(slot, stream, origin, &shutdown)).await,
         None => {}
     }
@@ -75,7 +73,7 @@ pub async fn serve(slot: Slot, accepted: Accepted, shutdown: ShutdownWatch) {
 
 enum Opened {
     /// With its first head, if that had to be read to tell.
-    Http1(Stream, Option<Buffer>),
+    Http1(Transport, Option<Buffer>),
     Http2(Stream),
 }
 
@@ -86,16 +84,20 @@ async fn open(
     heads: &mut HeadReader,
 ) -> Option<Opened> {
     // This registers the socket with this thread's runtime.
-    let (mut socket, config) = (Socket::from(tokio::net::TcpStream::from_std(socket).ok()?), worker.config());
+    let (mut socket, config) = (Transport::new(tokio::net::TcpStream::from_std(socket).ok()?), worker.config());
     if config.proxy_protocol && origin.listener.takes_proxy_protocol() && config.trusted_proxies.contains(origin.peer) {
         heads.unless_shutdown(Box::pin(learn_client(&mut socket, origin, config))).await.filter(|is_kept| *is_kept)?;
         heads.peer = origin.peer;
     }
     if let Some(tls) = worker.tls.as_ref().filter(|_| origin.listener.takes_tls()) {
         let handshake = timeout(config.limits.header_timeout, Box::pin(tls.tls_handshake(socket)));
-        let stream: Stream = Box::new(heads.unless_shutdown(handshake).await?.ok()?.ok()?);
+        let stream = heads.unless_shutdown(handshake).await?.ok()?.ok()?;
         let is_http2 = stream.selected_alpn_proto() == Some(ALPN::H2);
-        return Some(if is_http2 { Opened::Http2(stream) } else { Opened::Http1(stream, None) });
+        return Some(if is_http2 {
+            Opened::Http2(Box::new(stream))
+        } else {
+            Opened::Http1(Transport::new(stream), None)
+        });
     }
     // The HTTP/2 preface starts like an HTTP/1 head, so the same reader bounds both.
     let first = heads.read_or_refuse(&mut socket).await.ok()?;
@@ -103,11 +105,11 @@ async fn open(
         socket.rewind(&first);
         return Some(Opened::Http2(Box::new(socket)));
     }
-    Some(Opened::Http1(Box::new(socket), Some(first)))
+    Some(Opened::Http1(socket, Some(first)))
 }
 
 /// False if the connection is to be closed.
-async fn learn_client(socket: &mut Socket, origin: &mut Origin, config: &Config) -> bool {
+async fn learn_client(socket: &mut Transport, origin: &mut Origin, config: &Config) -> bool {
     match timeout(config.limits.header_timeout, proxy_protocol::read(socket)).await {
         Ok(Ok(Some(client))) => {
             origin.peer = client;

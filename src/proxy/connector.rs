@@ -57,6 +57,11 @@ enum Carrier {
     },
 }
 
+enum Connected {
+    Tcp(TcpStream),
+    Unix(UnixStream),
+}
+
 impl Connector {
     pub fn new(most_idle: usize) -> Self {
         // Its own TLS is not used. Without a file it would read the system's roots, and panic on a bad one.
@@ -195,6 +200,10 @@ impl Lease {
 
     async fn open(pool: &Pool, endpoint: &Endpoint, wants_http2: bool) -> Result<Self> {
         let socket = connect(endpoint.peer.address()).await?;
+        if !endpoint.server.is_tls() && !wants_http2 {
+            return Ok(Self::over_http1(socket.into_transport(), false));
+        }
+        let socket = socket.for_pingora();
         let (stream, is_http2): (Stream, bool) = match endpoint.server.is_tls() {
             true => {
                 let tls = pool.tls(wants_http2).or_err(ErrorType::TLSHandshakeFailure, "no TLS settings")?;
@@ -226,27 +235,43 @@ impl Lease {
     }
 }
 
+impl Connected {
+    /// Pingora's own socket reads the clock at each wait.
+    fn into_transport(self) -> Transport {
+        match self {
+            Self::Tcp(stream) => Transport::new(stream),
+            Self::Unix(stream) => Transport::new(stream),
+        }
+    }
+
+    fn for_pingora(self) -> Socket {
+        let mut socket = match self {
+            Self::Tcp(stream) => Socket::from(stream),
+            Self::Unix(stream) => Socket::from(stream),
+        };
+        socket.set_socket_digest(SocketDigest::from_raw_fd(socket.as_raw_fd()));
+        socket
+    }
+}
+
 async fn within(limit: Duration, connecting: impl Future<Output = Result<Lease>>) -> Result<Lease> {
     let lease = timeout(limit, connecting).await.unwrap_or_else(|_| Error::err(ErrorType::ConnectTimedout));
     lease.map_err(|error| error.into_up())
 }
 
 /// Pingora's own function for this is private to its connectors, which cannot be given our TLS settings.
-async fn connect(address: &SocketAddr) -> Result<Socket> {
+async fn connect(address: &SocketAddr) -> Result<Connected> {
     let connected = async {
-        let (descriptor, mut socket) = match address {
+        Ok(match address {
             SocketAddr::Inet(address) => {
                 let stream = TcpStream::connect(address).await?;
                 stream.set_nodelay(true)?;
-                (stream.as_raw_fd(), Socket::from(stream))
+                Connected::Tcp(stream)
             }
             SocketAddr::Unix(address) => {
-                let stream = UnixStream::connect(address.as_pathname().ok_or(io::ErrorKind::InvalidInput)?).await?;
-                (stream.as_raw_fd(), Socket::from(stream))
+                Connected::Unix(UnixStream::connect(address.as_pathname().ok_or(io::ErrorKind::InvalidInput)?).await?)
             }
-        };
-        socket.set_socket_digest(SocketDigest::from_raw_fd(descriptor));
-        Ok(socket)
+        })
     };
     connected.await.map_err(|error: io::Error| {
         let kind = match error.kind() {

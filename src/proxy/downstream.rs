@@ -47,16 +47,24 @@ impl Downstream<'_> {
     }
 
     /// The whole body, if it came with the head and has not been read.
+    pub fn peek_body(&self) -> Option<Bytes> {
+        match &self.side {
+            Side::Fast(fast) => fast.body.clone(),
+            Side::Pingora(_) => None,
+        }
+    }
+
+    /// The same, and the body then counts as read.
     pub fn take_body(&mut self) -> Option<Bytes> {
         match &mut self.side {
-            Side::Fast(fast) => fast.take_body(),
+            Side::Fast(fast) => fast.body.take(),
             Side::Pingora(_) => None,
         }
     }
 
     pub fn close_after_reply(&mut self) {
         match &mut self.side {
-            Side::Fast(fast) => fast.close_after_reply(),
+            Side::Fast(fast) => fast.keeps_alive = false,
             Side::Pingora(session) => session.set_keepalive(None),
         }
     }

@@ -101,10 +101,10 @@ impl<'a> Exchange<'a> {
         let [method, host, path] = self.asked().map(redacted);
         let token = self.permit.as_ref().and_then(|permit| permit.caller()?.token());
         self.line("access", "request", [&method, &host, &path])
-            .with("status", self.status.load(Relaxed))
-            .with("bytes", bytes)
-            .with("ms", u64::try_from(self.started.elapsed().as_millis()).unwrap_or(u64::MAX))
-            .with_any("token", token.map(|token| token.key.short()))
+            .with_number("status", self.status.load(Relaxed).into())
+            .with_number("bytes", bytes as u64)
+            .with_number("ms", u64::try_from(self.started.elapsed().as_millis()).unwrap_or(u64::MAX))
+            .with_any("token", token.map(|token| token.key.short()).as_deref())
             .write();
     }
 
@@ -115,7 +115,7 @@ impl<'a> Exchange<'a> {
     fn line(&self, target: &'static str, message: &'static str, [method, host, path]: [&str; 3]) -> Line {
         Line::new(target, message)
             .with("request_id", self.id.as_str())
-            .with("client", self.origin.spell(self.client.address))
+            .with("client", &self.origin.spell(self.client.address))
             .with("method", method)
             .with("host", host)
             .with("path", path)

@@ -33,17 +33,23 @@ pub async fn filter(
         gateway.api.admits(&route, &view(head, exchange.client, None))?;
         return Box::pin(serve_own(gateway, route, is_trusted_proxy, downstream, exchange)).await.map(Some);
     }
-    let mut body = None;
+    // A body that is there already spares a second run of the decision.
+    let (mut body, mut was_asked_for) = (downstream.peek_body(), false);
     loop {
         let request = view(head, exchange.client, body.as_ref());
-        match admit(&gateway.app, exchange.id, &request, &mut exchange.evaluation).await? {
+        let verdict = admit(&gateway.app, exchange.id, &request, &mut exchange.evaluation).await;
+        if exchange.evaluation.has_read_body {
+            downstream.take_body();
+        }
+        match verdict? {
             Settled::Ready(permit) => {
                 exchange.permit = Some(permit);
                 return Ok(None);
             }
-            Settled::NeedsBody(_) if body.is_some() => return Err(Problem::INTERNAL),
+            Settled::NeedsBody(_) if was_asked_for => return Err(Problem::INTERNAL),
             Settled::NeedsBody(limit) => {
-                body = Some(held_body::read(head, downstream, limit, config.limits.client_timeout).await?)
+                body = Some(Box::pin(held_body::read(head, downstream, limit, config.limits.client_timeout)).await?);
+                was_asked_for = true;
             }
         }
     }

@@ -47,7 +47,7 @@ pub async fn read(
         }
         Ok(Bytes::from_owner(body))
     };
-    let body = Box::pin(timeout(patience, read)).await.unwrap_or(Err(Problem::CLIENT_TIMEOUT));
+    let body = timeout(patience, read).await.unwrap_or(Err(Problem::CLIENT_TIMEOUT));
     // Pingora counts a body with a broken chunk as done, and its rest would pass for the next request.
     body.inspect_err(|_| downstream.close_after_reply())
 }

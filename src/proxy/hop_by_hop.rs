@@ -1,6 +1,6 @@
 //! The headers that describe one connection, and so go no further in either direction (RFC 9110, section 7.6.1).
 
-use crate::model::Headers;
+use crate::model::{Headers, is_word};
 
 const ALWAYS: [&str; 8] = [
     "connection",
@@ -15,8 +15,10 @@ const ALWAYS: [&str; 8] = [
 
 /// Tells whether a header of a message with these `headers` is one of them.
 pub fn among(headers: Headers<'_>) -> impl Fn(&str) -> bool {
-    let options = headers.all("connection").flat_map(|line| line.split(|byte| *byte == b',')).map(<[u8]>::trim_ascii);
-    let named: Vec<&[u8]> = options.filter(|option| !is_always(option)).collect();
+    let mut named = Vec::new();
+    for line in headers.all("connection").filter(|line| !is_always(line)) {
+        named.extend(line.split(|byte| *byte == b',').map(<[u8]>::trim_ascii));
+    }
     move |name| is_always(name.as_bytes()) || named.iter().any(|hop| hop.eq_ignore_ascii_case(name.as_bytes()))
 }
 
@@ -31,6 +33,7 @@ pub fn names_websocket(headers: Headers<'_>) -> bool {
     headers.first("upgrade").is_some_and(|protocol| protocol.eq_ignore_ascii_case(b"websocket"))
 }
 
+#[inline]
 fn is_always(name: &[u8]) -> bool {
-    ALWAYS.iter().any(|hop| name.eq_ignore_ascii_case(hop.as_bytes()))
+    ALWAYS.iter().any(|hop| is_word(name, hop))
 }

@@ -7,7 +7,10 @@ use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Version};
 use pingora::http::{RequestHeader, ResponseHeader};
 use pingora::{Error, ErrorType, OrErr, Result};
 
-use crate::model::HeaderLine;
+use crate::logging::RequestId;
+use crate::model::{HeaderLine, is_word};
+
+pub const REQUEST_ID: &str = "x-request-id";
 
 /// How many headers the gateway usually adds.
 const ADDED: usize = 8;
@@ -30,7 +33,7 @@ pub struct OutgoingHeaders<'a>(Vec<(&'a str, Cow<'a, [u8]>)>);
 
 impl OutgoingRequest<'_> {
     pub fn write_to(&self, out: &mut Vec<u8>) {
-        put(out, [self.method.as_str(), " ", &self.target, " HTTP/1.1\r\n"].map(str::as_bytes));
+        put(out, [self.method.as_str().as_bytes(), self.target.as_bytes()], b" ", b" HTTP/1.1\r\n");
         self.headers.write_to(out);
     }
 
@@ -47,7 +50,8 @@ impl OutgoingResponse<'_> {
     /// `more` are the headers that Pingora would add.
     pub fn write_to(&self, out: &mut Vec<u8>, more: [(&str, &[u8]); 2]) {
         let reason = self.reason.or(self.status.canonical_reason()).unwrap_or_default();
-        put(out, ["HTTP/1.1 ", self.status.as_str(), " ", reason, "\r\n"].map(str::as_bytes));
+        out.extend_from_slice(b"HTTP/1.1 ");
+        put(out, [self.status.as_str(), reason].map(str::as_bytes), b" ", b"\r\n");
         more.into_iter().for_each(|(name, value)| put_line(out, name, value));
         self.headers.write_to(out);
     }
@@ -73,13 +77,13 @@ impl<'a> OutgoingHeaders<'a> {
     }
 
     /// Names are found in any letter case.
-    #[inline]
-    pub fn all(&self, name: &str) -> impl Iterator<Item = &[u8]> + Clone {
-        self.0.iter().filter(move |(own, _)| own.eq_ignore_ascii_case(name)).map(|(_, value)| value.as_ref())
+    #[inline(always)]
+    pub fn all(&self, name: &'static str) -> impl Iterator<Item = &[u8]> + Clone {
+        self.0.iter().filter(move |(own, _)| is_word(own, name)).map(|(_, value)| value.as_ref())
     }
 
-    #[inline]
-    pub fn has(&self, name: &str) -> bool {
+    #[inline(always)]
+    pub fn has(&self, name: &'static str) -> bool {
         self.all(name).next().is_some()
     }
 
@@ -87,6 +91,14 @@ impl<'a> OutgoingHeaders<'a> {
     pub fn add(&mut self, name: &'static str, value: impl Into<Cow<'a, [u8]>>) -> Result<()> {
         self.0.push((name, checked(value.into())?));
         Ok(())
+    }
+
+    pub fn add_fixed(&mut self, name: &'static str, value: &'static str) {
+        self.0.push((name, value.as_bytes().into()));
+    }
+
+    pub fn add_id(&mut self, id: &'a RequestId) {
+        self.0.push((REQUEST_ID, id.as_bytes().into()));
     }
 
     pub fn add_text(&mut self, name: &'static str, value: impl Into<Cow<'a, str>>) -> Result<()> {
@@ -102,9 +114,9 @@ impl<'a> OutgoingHeaders<'a> {
         self.add(name, value)
     }
 
-    #[inline]
-    pub fn remove(&mut self, name: &str) {
-        self.retain(|own, _| !own.eq_ignore_ascii_case(name));
+    #[inline(always)]
+    pub fn remove(&mut self, name: &'static str) {
+        self.retain(|own, _| !is_word(own, name));
     }
 
     #[inline]
@@ -140,22 +152,23 @@ impl<'a> OutgoingHeaders<'a> {
 /// Text that a user chose must not start a header of its own.
 #[inline]
 fn checked(value: Cow<'_, [u8]>) -> Result<Cow<'_, [u8]>> {
-    match value.iter().fold(false, |found, byte| found | (byte.is_ascii_control() & (*byte != b'\t'))) {
+    match value.iter().any(|byte| byte.is_ascii_control() && *byte != b'\t') {
         true => Error::e_explain(ErrorType::InvalidHTTPHeader, "a control byte in a value"),
         false => Ok(value),
     }
 }
 
-#[inline]
+#[inline(always)]
 fn put_line(out: &mut Vec<u8>, name: &str, value: &[u8]) {
-    put(out, [name.as_bytes(), b": ", value, b"\r\n"]);
+    put(out, [name.as_bytes(), value], b": ", b"\r\n");
 }
 
-#[inline]
-fn put<const N: usize>(out: &mut Vec<u8>, pieces: [&[u8]; N]) {
-    for piece in pieces {
-        out.extend_from_slice(piece);
-    }
+#[inline(always)]
+fn put(out: &mut Vec<u8>, [first, second]: [&[u8]; 2], between: &[u8], end: &[u8]) {
+    out.extend_from_slice(first);
+    out.extend_from_slice(between);
+    out.extend_from_slice(second);
+    out.extend_from_slice(end);
 }
 
 #[cfg(test)]

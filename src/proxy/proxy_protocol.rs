@@ -2,9 +2,10 @@
 
 use std::net::IpAddr;
 
-use pingora::protocols::l4::stream::Stream as Socket;
 use ppp::{PartialResult, v1, v2};
 use tokio::io::AsyncReadExt;
+
+use super::transport::Transport;
 
 const LONGEST_LINE: usize = 108;
 /// Version 2's fixed part, and the most that its length can give.
@@ -12,7 +13,7 @@ const LONGEST: usize = 16 + u16::MAX as usize;
 
 /// Takes the header off the stream. `Ok(None)` for one that names no client, as a health check's does. The error is empty
 /// if the peer closed without a word.
-pub async fn read(socket: &mut Socket) -> Result<Option<IpAddr>, &'static str> {
+pub async fn read(socket: &mut Transport) -> Result<Option<IpAddr>, &'static str> {
     let mut bytes = Vec::with_capacity(512);
     loop {
         if socket.read_buf(&mut bytes).await.unwrap_or(0) == 0 {

@@ -9,7 +9,7 @@ use super::downstream::Downstream;
 use super::exchange::Exchange;
 use super::incoming::{self, RequestHead};
 use super::outgoing::{OutgoingHeaders, OutgoingResponse};
-use super::request_headers::REQUEST_ID;
+
 use crate::api::Reply;
 
 pub async fn send(downstream: &mut Downstream<'_>, exchange: &Exchange<'_>, reply: Reply) -> Result<()> {
@@ -21,7 +21,7 @@ pub async fn send(downstream: &mut Downstream<'_>, exchange: &Exchange<'_>, repl
     parts.headers.entry(CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
     let lines = incoming::lines(&parts.headers, std::iter::empty());
     let mut headers = OutgoingHeaders::of(&lines, |_| true);
-    headers.set(REQUEST_ID, exchange.id.as_bytes())?;
+    headers.add_id(&exchange.id);
     if exchange.request.method == Method::HEAD || parts.status == StatusCode::NO_CONTENT {
         body.clear();
     }

@@ -10,10 +10,10 @@ use super::outgoing::{OutgoingHeaders, OutgoingRequest};
 use super::pool::Endpoint;
 use super::relay::Relay;
 use super::{base_path, hop_by_hop, target};
+use crate::model::is_word;
 use crate::policy::headers::{IDENTITY, identity_values, is_our_cookie, is_removed};
 use crate::policy::{Action, Permit};
 
-pub const REQUEST_ID: &str = "x-request-id";
 /// The gateway frames the body itself, and passes on no trailers of a request.
 const FRAMING: [&str; 3] = ["content-length", "expect", "trailer"];
 
@@ -38,13 +38,13 @@ pub fn outgoing<'a>(
     // Ours are added afterwards, so a client cannot remove them by naming them in `Connection`.
     let is_hop_by_hop = hop_by_hop::among(incoming.headers());
     let mut headers = OutgoingHeaders::of(incoming.lines, |name| {
-        !is_hop_by_hop(name) && !FRAMING.iter().any(|own| name.eq_ignore_ascii_case(own)) && !is_removed(name)
+        !is_hop_by_hop(name) && !FRAMING.iter().any(|own| is_word(name, own)) && !is_removed(name)
     });
     filter_cookies(&mut headers)?;
     frame(&mut headers, incoming, permit, version, has_body)?;
     if opens_websocket(incoming) && !has_body {
-        headers.add_text("Connection", "Upgrade")?;
-        headers.add_text("upgrade", "websocket")?;
+        headers.add_fixed("Connection", "Upgrade");
+        headers.add_fixed("upgrade", "websocket");
     }
 
     if let Some(host) = &endpoint.host {
@@ -64,18 +64,19 @@ pub fn outgoing<'a>(
             .try_for_each(|(name, value)| headers.add_text(name, value))?;
     }
     headers.add_text("x-forwarded-for", exchange.origin.spell(exchange.client.address))?;
-    headers.add_text("x-forwarded-proto", if exchange.client.https { "https" } else { "http" })?;
-    headers.add(REQUEST_ID, exchange.id.as_bytes())?;
+    headers.add_fixed("x-forwarded-proto", if exchange.client.https { "https" } else { "http" });
+    headers.add_id(&exchange.id);
     // The body was checked as JSON, so the upstream must not take it for a form.
     if permit.body().is_some() {
-        headers.set("Content-Type", &b"application/json"[..])?;
+        headers.remove("content-type");
+        headers.add_fixed("Content-Type", "application/json");
     }
     if let Some(credential) = &pool.upstream.authorization {
         headers.add("authorization", credential.as_bytes())?;
     }
     // gRPC servers insist on it (RFC 9113, section 8.2.2, allows this one value).
     if version == Version::HTTP_2 && incoming.headers().first("te") == Some(b"trailers") {
-        headers.add_text("te", "trailers")?;
+        headers.add_fixed("te", "trailers");
     }
     Ok(OutgoingRequest { method: &incoming.method, target, headers })
 }
@@ -97,7 +98,7 @@ fn frame<'a>(
     };
     match length {
         Some(length) => headers.add_text("Content-Length", length.to_string())?,
-        None if has_body && is_http1 => headers.add_text("Transfer-Encoding", "chunked")?,
+        None if has_body && is_http1 => headers.add_fixed("Transfer-Encoding", "chunked"),
         None => {}
     }
     if !has_body || permit.body().is_some() || !is_http1 {
@@ -108,7 +109,7 @@ fn frame<'a>(
     }
     // A server that expects no body may leave it unread, and take it for a further request that we never checked.
     if !takes_body || permit.action() == Action::Read {
-        headers.add_text("Connection", "close")?;
+        headers.add_fixed("Connection", "close");
     }
     Ok(())
 }

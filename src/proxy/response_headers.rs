@@ -4,13 +4,13 @@ use http::{Method, StatusCode, Version};
 use pingora::{Error, ErrorType, Result};
 
 use super::incoming::{RequestHead, ResponseHead};
-use super::outgoing::{OutgoingHeaders, OutgoingResponse};
+use super::outgoing::{OutgoingHeaders, OutgoingResponse, REQUEST_ID};
 use super::pool::Endpoint;
 use super::relay::Relay;
 use super::reply_edit::Editor;
-use super::request_headers::REQUEST_ID;
+
 use super::{base_path, hop_by_hop};
-use crate::model::ascii;
+use crate::model::{ascii, is_word};
 use crate::policy::headers::sets_our_cookie;
 
 const FOR_CDNS: [&str; 3] = ["surrogate-control", "edge-control", "x-accel-expires"];
@@ -40,7 +40,7 @@ pub fn outgoing<'a>(
     let (is_hop_by_hop, is_final) = (hop_by_hop::among(incoming.headers()), !status.is_informational());
     let is_private = is_final && !permit.is_public();
     let headers = OutgoingHeaders::of(incoming.lines, |name| {
-        let is_replaced = name.eq_ignore_ascii_case(REQUEST_ID) || (is_final && name.eq_ignore_ascii_case("date"));
+        let is_replaced = is_word(name, REQUEST_ID) || (is_final && is_word(name, "date"));
         !(is_hop_by_hop(name) || is_replaced || (is_private && is_for_cdns(name)))
     });
     let mut response = OutgoingResponse { status, reason: incoming.reason, headers };
@@ -50,19 +50,19 @@ pub fn outgoing<'a>(
     let headers = &mut response.headers;
     state_length_once(headers, incoming)?;
     if switches {
-        headers.add_text("Connection", "Upgrade")?;
-        headers.add_text("upgrade", "websocket")?;
+        headers.add_fixed("Connection", "Upgrade");
+        headers.add_fixed("upgrade", "websocket");
     }
     // HTTP/1.0 has no chunks (RFC 9112, section 6.1), so there such a body ends with the connection.
     if request.version == Version::HTTP_11 && has_body && !headers.has("content-length") {
-        headers.add_text("Transfer-Encoding", "chunked")?;
+        headers.add_fixed("Transfer-Encoding", "chunked");
     }
     // With one of our cookies, an upstream could make the browser another user.
-    headers.retain(|name, value| !(name.eq_ignore_ascii_case("set-cookie") && sets_our_cookie(value)));
+    headers.retain(|name, value| !(is_word(name, "set-cookie") && sets_our_cookie(value)));
     if is_private {
         make_private(headers)?;
     }
-    headers.add(REQUEST_ID, exchange.id.as_bytes())?;
+    headers.add_id(&exchange.id);
     Ok((response, editor.filter(|_| has_body)))
 }
 
@@ -81,7 +81,8 @@ fn state_length_once(headers: &mut OutgoingHeaders<'_>, incoming: &ResponseHead<
 /// `Authorization` alone does not stop a shared cache: `public` and `s-maxage` override it (RFC 9111, section 3.5).
 fn make_private(headers: &mut OutgoingHeaders<'_>) -> Result<()> {
     if !headers.has("cache-control") {
-        return headers.add_text("Cache-Control", "private");
+        headers.add_fixed("Cache-Control", "private");
+        return Ok(());
     }
     let value = private_version(headers.all("cache-control").filter_map(ascii));
     headers.set("Cache-Control", value.into_bytes())
@@ -89,8 +90,7 @@ fn make_private(headers: &mut OutgoingHeaders<'_>) -> Result<()> {
 
 fn is_for_cdns(name: &str) -> bool {
     let end = name.len().checked_sub(TARGETED.len()).and_then(|at| name.get(at..));
-    end.is_some_and(|end| end.eq_ignore_ascii_case(TARGETED))
-        || FOR_CDNS.iter().any(|own| name.eq_ignore_ascii_case(own))
+    end.is_some_and(|end| is_word(end, TARGETED)) || FOR_CDNS.iter().any(|own| is_word(name, own))
 }
 
 /// Keeps what a browser's own cache obeys.

@@ -37,6 +37,7 @@ pub struct Server {
     workers: Arc<[(Handle, Slot)]>,
     /// Every connection holds a receiver, so the channel also tells when the last one has ended.
     shutdown: watch::Sender<bool>,
+    acceptor: Handle,
     accepting: JoinSet<()>,
     checking: JoinSet<()>,
 }
@@ -49,26 +50,26 @@ impl Server {
             Some(sockets) => Ok(sockets),
             None => addresses.iter().map(|address| listen(*address, &addresses)).collect(),
         };
-        let sockets: Vec<_> = sockets?
-            .into_iter()
-            .map(register)
-            .zip(listeners)
-            .map(|(socket, listener)| Ok((socket?, listener)))
-            .collect::<io::Result<_>>()?;
-        let bound = sockets.iter().map(|(socket, listener)| Ok((socket.get_ref().local_addr()?, *listener)));
+        let sockets: Vec<_> = sockets?.into_iter().zip(listeners).collect();
+        let bound = sockets.iter().map(|(socket, listener)| Ok((socket.local_addr()?, *listener)));
         app.listeners.set(bound.collect::<io::Result<_>>()?).ok();
         let crowd = Arc::new(Crowd::new(raise_file_limit(), app.config.threads));
         let gateway = Gateway::resolved(app).await;
         let worker = |_| {
             Ok((spawn_runtime()?, Arc::new(ArcSwap::from_pointee(Worker::new(&gateway, crowd.idle_for_each_thread)))))
         };
-        let workers = (0..gateway.app.config.threads).map(worker).collect::<io::Result<_>>()?;
+        let workers: Arc<[(Handle, Slot)]> = (0..gateway.app.config.threads).map(worker).collect::<io::Result<_>>()?;
+        // With one proxy thread there is nothing to deal out, and waking it for each connection would be wasted.
+        let acceptor = if let [(only, _)] = &*workers { only.clone() } else { Handle::current() };
+        let register = |(socket, listener)| Ok((register(socket, &acceptor)?, listener));
+        let sockets = sockets.into_iter().map(register).collect::<io::Result<_>>()?;
         Ok(Self {
             gateway,
             crowd,
             sockets,
             workers,
             shutdown: watch::Sender::new(false),
+            acceptor,
             accepting: JoinSet::new(),
             checking: JoinSet::new(),
         })
@@ -76,13 +77,9 @@ impl Server {
 
     pub fn start(&mut self) {
         for (socket, listener) in &self.sockets {
-            self.accepting.spawn(accept(
-                Arc::clone(socket),
-                *listener,
-                Arc::clone(&self.workers),
-                Arc::clone(&self.crowd),
-                self.shutdown.clone(),
-            ));
+            let (workers, crowd) = (Arc::clone(&self.workers), Arc::clone(&self.crowd));
+            self.accepting
+                .spawn_on(accept(Arc::clone(socket), *listener, workers, crowd, self.shutdown.clone()), &self.acceptor);
         }
         for (address, listener) in self.gateway.app.listeners.get().into_iter().flatten() {
             tracing::info!(target: "gateway", %address, serves = format!("{listener:?}").to_lowercase(), "listening");
@@ -154,16 +151,17 @@ async fn accept(
     }
 }
 
-/// The client is registered with no runtime yet, as it is served by another thread's.
+/// The client is registered with no runtime yet, as another thread may serve it.
 fn next_client(socket: &TcpListener) -> io::Result<(TcpStream, SocketAddr)> {
     let (client, peer) = acceptfrom_with(socket, SocketFlags::NONBLOCK | SocketFlags::CLOEXEC)?;
     Ok((client.into(), peer.ok_or(io::ErrorKind::ConnectionAborted)?.try_into()?))
 }
 
 #[expect(deprecated, reason = "its successor is unsafe, for the sake of types that do not own their descriptor")]
-fn register(socket: TcpListener) -> io::Result<Arc<AsyncFd<TcpListener>>> {
+fn register(socket: TcpListener, runtime: &Handle) -> io::Result<Arc<AsyncFd<TcpListener>>> {
     // Each accepted socket inherits this.
     sockopt::set_tcp_nodelay(&socket, true)?;
+    let _in_runtime = runtime.enter();
     AsyncFd::with_interest(socket, Interest::READABLE).map(Arc::new)
 }
 

@@ -1,4 +1,4 @@
-//! An HTTP/1 connection to a client or an upstream, which the gateway shares with Pingora's sessions.
+//! A connection to a client or an upstream, which the gateway shares with Pingora's sessions.
 //!
 //! Small writes are collected, so that a message's head and body go out in one send. They go out at the latest when
 //! the task has nothing more to do, so no stream is delayed.
@@ -33,8 +33,13 @@ pub struct Transport {
     ignores_flush: bool,
 }
 
+/// A socket, or TLS over one.
+trait Io: AsyncRead + AsyncWrite + Unpin + Send {}
+
+impl<S: AsyncRead + AsyncWrite + Unpin + Send> Io for S {}
+
 struct Shared {
-    stream: Stream,
+    stream: Box<dyn Io>,
     /// Read too early. It is read again before anything else.
     unread: Bytes,
     /// Never empty.
@@ -45,8 +50,9 @@ struct Shared {
 }
 
 impl Transport {
-    pub fn new(stream: Stream) -> Self {
-        let shared = Shared { stream, unread: Bytes::new(), unsent: None, needs_flush: false, fault: None };
+    pub fn new(stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) -> Self {
+        let shared =
+            Shared { stream: Box::new(stream), unread: Bytes::new(), unsent: None, needs_flush: false, fault: None };
         Self { shared: Arc::new(Mutex::new(shared)), ignores_flush: false }
     }
 
@@ -233,9 +239,10 @@ impl Shutdown for Transport {
     }
 }
 
+/// Only Pingora's pools ask, and none of them holds a transport.
 impl UniqueID for Transport {
     fn id(&self) -> UniqueIDType {
-        self.shared().stream.id()
+        -1
     }
 }
 

@@ -14,11 +14,14 @@ pub(super) trait CacheTable {
     fn keys(&self) -> Vec<String>;
 }
 
+/// For keys that no caller can choose.
+pub(super) type QuickHash = foldhash::fast::RandomState;
+
 pub struct Table<R>(papaya::HashMap<String, Arc<R>>);
 
 /// Keyed by number, as every request with a credential looks here.
 #[derive(Default)]
-pub struct AccountTable(papaya::HashMap<AccountId, Arc<Account>>);
+pub struct AccountTable(papaya::HashMap<AccountId, Arc<Account>, QuickHash>);
 
 /// For records that only transactions read.
 #[derive(Default)]

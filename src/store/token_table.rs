@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use dashmap::DashMap;
 
-use super::table::{CacheTable, bad_key};
+use super::table::{CacheTable, QuickHash, bad_key};
 use super::{StoreError, record};
 use crate::model::{AccountId, Timestamp, Token, TokenKey};
 
@@ -18,7 +18,7 @@ const LAST_USED_PRECISION: Duration = Duration::from_secs(60);
 #[derive(Default)]
 pub struct TokenTable {
     /// By the start of the key, to save memory. A look-up compares the rest.
-    tokens: papaya::HashMap<[u8; 16], Arc<CachedToken>>,
+    tokens: papaya::HashMap<[u8; 16], Arc<CachedToken>, QuickHash>,
     /// Each account's tokens. Only listings read it.
     owned: DashMap<AccountId, HashMap<u64, Arc<CachedToken>>>,
     /// Those whose last use may not be saved yet, so that finding them takes no look at the others.

@@ -89,7 +89,7 @@ fn reads_alike(one: &str, other: &str) -> bool {
 }
 
 fn read_call<'de, A: MapAccess<'de>>(mut call: A) -> Result<Calls, A::Error> {
-    let (mut method, mut seen, mut has_other_keys) = (None, Vec::<Cow<'_, str>>::new(), false);
+    let (mut method, mut seen, mut has_other_keys) = (None, Vec::<Cow<'_, str>>::with_capacity(CALL_KEYS.len()), false);
     while let Some(Key(key)) = call.next_key()? {
         if seen.iter().any(|earlier| reads_alike(earlier, &key))
             || seen.len() == MOST_KEYS

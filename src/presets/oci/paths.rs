@@ -59,7 +59,7 @@ fn mounted_from(request: &Request<'_>) -> Result<Vec<Reach>, Denial> {
 
 #[cfg(test)]
 mod tests {
-    use http::{HeaderMap, Method};
+    use http::Method;
     use proptest::prelude::*;
 
     use super::*;

@@ -16,7 +16,9 @@ use crate::proxy::watchdog::Awaited;
 /// Whether the request is small, all in memory, and asks nothing of its connection.
 pub fn suits(request: &OutgoingRequest<'_>, upload: &Upload) -> bool {
     upload.whole().is_some_and(|body| body.len() <= buffer::SIZE)
-        && !["connection", "transfer-encoding", "expect"].into_iter().any(|name| request.headers.has(name))
+        && !(request.headers.has("connection")
+            || request.headers.has("transfer-encoding")
+            || request.headers.has("expect"))
 }
 
 /// Sends a request that [`suits`], and passes its reply on. `None` for a reply that is Pingora's to read, from its start.

@@ -6,7 +6,7 @@ use std::mem::MaybeUninit;
 use http::{Method, StatusCode, Version};
 use httparse::{ParserConfig, Status};
 
-use crate::model::{HeaderLine, Headers, ascii};
+use crate::model::{HeaderLine, Headers, ascii, is_word};
 use crate::proxy::buffer;
 use crate::proxy::incoming::{RequestHead, ResponseHead};
 
@@ -51,7 +51,10 @@ pub fn request<'a>(bytes: &'a [u8], lines: &'a mut Lines<'a>) -> Option<Request<
     if parsed.version != Some(1) || !is_plain_target(target) || end + body.len() > buffer::SIZE {
         return None;
     }
-    let (path, query) = target.split_once('?').map_or((target, None), |(path, query)| (path, Some(query)));
+    let (path, query) = match target.bytes().position(|byte| byte == b'?') {
+        Some(at) => (target.get(..at)?, target.get(at + 1..)),
+        None => (target, None),
+    };
     let head = RequestHead {
         method: usual_method(parsed.method?)?,
         version: Version::HTTP_11,
@@ -95,15 +98,17 @@ impl Framing {
     fn of(lines: &[HeaderLine<'_>]) -> Option<Self> {
         let mut framing = Self::default();
         for HeaderLine { name, value } in lines {
-            let (is, says) = (|own: &str| name.eq_ignore_ascii_case(own), |own: &[u8]| value.eq_ignore_ascii_case(own));
-            let is_plain = if is("content-length") {
+            let is_plain = if is_word(name, "content-length") {
                 !framing.is_chunked && framing.length.replace(plain_number(value)?).is_none()
-            } else if is("transfer-encoding") {
-                says(b"chunked") && framing.length.is_none() && !std::mem::replace(&mut framing.is_chunked, true)
-            } else if is("connection") {
-                (says(b"keep-alive") || says(b"close")) && framing.closes.replace(says(b"close")).is_none()
+            } else if is_word(name, "transfer-encoding") {
+                is_word(value, "chunked")
+                    && framing.length.is_none()
+                    && !std::mem::replace(&mut framing.is_chunked, true)
+            } else if is_word(name, "connection") {
+                let closes = is_word(value, "close");
+                (closes || is_word(value, "keep-alive")) && framing.closes.replace(closes).is_none()
             } else {
-                !is("upgrade") && !is("expect")
+                !is_word(name, "upgrade") && !is_word(name, "expect")
             };
             is_plain.then_some(())?;
         }

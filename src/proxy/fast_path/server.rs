@@ -19,7 +19,7 @@ pub struct FastSession<'a> {
     /// All that has arrived, from the request's first byte.
     received: &'a [u8],
     /// `None` once it has been taken.
-    body: Option<&'a [u8]>,
+    pub body: Option<Bytes>,
     /// What the client has pipelined.
     pub rest: &'a [u8],
     /// The client has said that it sends nothing more.
@@ -40,7 +40,7 @@ impl<'a> FastSession<'a> {
         let session = Self {
             transport,
             received,
-            body: Some(body),
+            body: Some(Bytes::copy_from_slice(body)),
             rest,
             // Some clients end a body with a line break too many.
             is_last: closes && body.is_empty() && rest.is_empty(),
@@ -64,17 +64,9 @@ impl<'a> FastSession<'a> {
         Ok(session)
     }
 
-    pub fn take_body(&mut self) -> Option<Bytes> {
-        self.body.take().map(Bytes::copy_from_slice)
-    }
-
-    pub fn close_after_reply(&mut self) {
-        self.keeps_alive = false;
-    }
-
     /// Whether it can send a reply with this body. Pingora ends a connection whose request has not been read.
     pub fn takes(&self, body: &[u8]) -> bool {
-        body.len() <= buffer::SIZE && self.body.is_none_or(<[u8]>::is_empty)
+        body.len() <= buffer::SIZE && self.body.as_ref().is_none_or(Bytes::is_empty)
     }
 
     pub fn queue(&mut self, head: &OutgoingResponse<'_>, body: &[u8]) {

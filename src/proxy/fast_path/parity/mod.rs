@@ -205,7 +205,7 @@ impl Conversation {
 impl Peer {
     fn connected() -> (Self, Transport) {
         let (stream, gateways) = duplex(PIPE_BYTES);
-        (Self { stream, received: Vec::new(), is_closed: false }, Transport::new(Box::new(gateways)))
+        (Self { stream, received: Vec::new(), is_closed: false }, Transport::new(gateways))
     }
 
     fn send(&mut self, piece: &[u8], task: &mut Task<'_>) {
