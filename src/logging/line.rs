@@ -10,28 +10,21 @@ impl Line {
     pub fn new(target: &'static str, message: &'static str) -> Self {
         let mut bytes = Vec::with_capacity(512);
         let now = humantime::format_rfc3339_micros(std::time::SystemTime::now());
-        write!(bytes, r#"{{"timestamp":"{now}","level":"INFO""#).ok();
-        Self(bytes).with("target", target).with("message", message)
+        write!(bytes, r#"{{"timestamp":"{now}","level":"INFO","target":"{target}","message":"{message}""#).ok();
+        Self(bytes)
     }
 
+    #[inline(always)]
     pub fn with(self, name: &'static str, text: &str) -> Self {
-        let mut line = self.named(name);
-        let needs_escapes =
-            text.bytes().fold(false, |found, byte| found | (byte < b' ') | (byte == b'"') | (byte == b'\\'));
-        if needs_escapes {
-            serde_json::to_writer(&mut line.0, text).ok();
-        } else {
-            line.0.push(b'"');
-            line.0.extend_from_slice(text.as_bytes());
-            line.0.push(b'"');
-        }
-        line
+        self.named(name).quoted(text)
     }
 
+    #[inline(always)]
     pub fn with_any(self, name: &'static str, text: Option<&str>) -> Self {
-        text.into_iter().fold(self, |line, text| line.with(name, text))
+        if let Some(text) = text { self.with(name, text) } else { self }
     }
 
+    #[inline(always)]
     pub fn with_number(self, name: &'static str, number: u64) -> Self {
         let mut line = self.named(name);
         serde_json::to_writer(&mut line.0, &number).ok();
@@ -41,6 +34,19 @@ impl Line {
     pub fn write(mut self) {
         self.0.extend_from_slice(b"}\n");
         QUEUE.push(self.0);
+    }
+
+    fn quoted(mut self, text: &str) -> Self {
+        let needs_escapes =
+            text.bytes().fold(false, |found, byte| found | (byte < b' ') | (byte == b'"') | (byte == b'\\'));
+        if needs_escapes {
+            serde_json::to_writer(&mut self.0, text).ok();
+        } else {
+            self.0.push(b'"');
+            self.0.extend_from_slice(text.as_bytes());
+            self.0.push(b'"');
+        }
+        self
     }
 
     #[inline(always)]

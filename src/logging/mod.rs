@@ -8,6 +8,7 @@ mod queue;
 use std::borrow::Cow;
 use std::fmt;
 use std::io::Write;
+use std::os::fd::AsFd;
 use std::time::Duration;
 
 use percent_encoding::percent_decode_str;
@@ -34,7 +35,7 @@ pub struct RequestId([u8; 32]);
 
 impl Logging {
     /// A thread of its own writes to `sink`, so a blocked pipe costs lines and never stalls a request.
-    pub fn start(sink: impl Write + Send + 'static) -> std::io::Result<Self> {
+    pub fn start(sink: impl Write + AsFd + Send + 'static) -> std::io::Result<Self> {
         QUEUE.start(sink)?;
         let ours = Targets::new().with_targets(["audit", "gateway"].map(|target| (target, Level::INFO)));
         let json = tracing_subscriber::fmt::layer().json().flatten_event(true).with_writer(|| &QUEUE);

@@ -1,10 +1,13 @@
 //! Lines that wait for the log's thread. It takes them in batches, as waking it for each would cost more than the line.
 
 use std::io::{self, Write};
+use std::os::fd::AsFd;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::{Duration, Instant};
+
+use rustix::fs::{FileType, fstat};
 
 const MOST_LINES: usize = 32_768;
 const BETWEEN_BATCHES: Duration = Duration::from_millis(5);
@@ -22,9 +25,12 @@ impl Queue {
         Self { lines: OnceLock::new(), unwritten: AtomicUsize::new(0), dropped: AtomicUsize::new(0) }
     }
 
-    pub fn start(&'static self, sink: impl Write + Send + 'static) -> io::Result<()> {
+    pub fn start(&'static self, sink: impl Write + AsFd + Send + 'static) -> io::Result<()> {
+        // A file takes any write in one piece.
+        let is_file = fstat(&sink).is_ok_and(|stat| FileType::from_raw_mode(stat.st_mode).is_file());
+        let piece_bytes = if is_file { usize::MAX } else { ATOMIC_BYTES };
         let (lines, arriving) = channel();
-        std::thread::Builder::new().name("log".to_owned()).spawn(move || self.drain(&arriving, sink))?;
+        std::thread::Builder::new().name("log".to_owned()).spawn(move || self.drain(&arriving, sink, piece_bytes))?;
         self.lines.set(lines).map_err(|_| io::Error::other("the log has already started"))
     }
 
@@ -52,10 +58,10 @@ impl Queue {
     }
 
     /// Lines that `sink` refuses count as dropped.
-    fn drain(&self, arriving: &Receiver<Vec<u8>>, mut sink: impl Write) {
+    fn drain(&self, arriving: &Receiver<Vec<u8>>, mut sink: impl Write, piece_bytes: usize) {
         while let Ok(first) = arriving.recv() {
             let batch: Vec<Vec<u8>> = [first].into_iter().chain(arriving.try_iter()).collect();
-            self.dropped.fetch_add(write_whole_lines(&mut sink, &batch.concat()), Relaxed);
+            self.dropped.fetch_add(write_whole_lines(&mut sink, &batch.concat(), piece_bytes), Relaxed);
             self.unwritten.fetch_sub(batch.len(), Relaxed);
             std::thread::sleep(BETWEEN_BATCHES);
         }
@@ -63,9 +69,9 @@ impl Queue {
 }
 
 /// Returns how many lines were lost.
-fn write_whole_lines(sink: &mut impl Write, mut rest: &[u8]) -> usize {
+fn write_whole_lines(sink: &mut impl Write, mut rest: &[u8], piece_bytes: usize) -> usize {
     while !rest.is_empty() {
-        let last_end = memchr::memrchr(b'\n', rest.get(..ATOMIC_BYTES).unwrap_or(rest));
+        let last_end = memchr::memrchr(b'\n', rest.get(..piece_bytes).unwrap_or(rest));
         let (piece, after) =
             rest.split_at(last_end.or_else(|| memchr::memchr(b'\n', rest)).map_or(rest.len(), |at| at + 1));
         if sink.write_all(piece).is_err() {
@@ -96,7 +102,10 @@ mod tests {
     fn a_sink_that_fills_costs_only_the_lines_that_it_refused() {
         let lines = format!("{}\n", "x".repeat(999)).repeat(10);
         let mut room = [0; 6000];
-        assert_eq!(write_whole_lines(&mut room.as_mut_slice(), lines.as_bytes()), 6);
-        assert_eq!(write_whole_lines(&mut Vec::new(), format!("{}\n{lines}", "y".repeat(5000)).as_bytes()), 0);
+        assert_eq!(write_whole_lines(&mut room.as_mut_slice(), lines.as_bytes(), ATOMIC_BYTES), 6);
+        assert_eq!(
+            write_whole_lines(&mut Vec::new(), format!("{}\n{lines}", "y".repeat(5000)).as_bytes(), ATOMIC_BYTES),
+            0
+        );
     }
 }

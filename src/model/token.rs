@@ -116,7 +116,7 @@ impl TokenKey {
 
     /// Enough of the key to name the token in a log or a list.
     pub fn short(&self) -> String {
-        faster_hex::hex_encode(&self.0[..6], &mut [0; 12]).map(|digits| digits.to_owned()).unwrap_or_default()
+        format!("{:012x}", self.leading_bits() >> 16)
     }
 
     /// `prefix` is lower-case hex.
@@ -200,6 +200,10 @@ impl TokenShape {
 
     /// Whether a token could be somewhere in `text`.
     pub fn occurs_in(text: &[u8]) -> bool {
+        // Each kind has one of these, and most hosts and paths have none.
+        if !text.iter().any(|byte| matches!(byte, b'_' | b'J' | b'-')) {
+            return false;
+        }
         // Every JWT starts with `{"` in base64.
         [PREFIX, "eyJ"].iter().any(|start| text.windows(start.len()).any(|part| part == start.as_bytes()))
             || text.windows(UUID_BYTES).any(|part| Self::of(part) == Self::Uuid)
@@ -213,6 +217,7 @@ mod tests {
     #[test]
     fn a_key_is_the_hex_sha512_of_the_secret() {
         // FIPS 180-4's first SHA-512 example.
+        assert_eq!(TokenKey::of(b"abc").short(), "ddaf35a19361");
         assert!(TokenKey::of(b"abc").to_string().starts_with("ddaf35a193617abacc417349ae204131"));
     }
 

@@ -2,8 +2,10 @@
 
 use std::time::Duration;
 
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::time::timeout;
+
+use super::buffer::Buffer;
 
 const LONGEST: Duration = Duration::from_secs(30);
 const LONGEST_SILENCE: Duration = Duration::from_secs(5);
@@ -14,17 +16,12 @@ const LONGEST_SILENCE: Duration = Duration::from_secs(5);
 pub async fn linger<S: AsyncRead + AsyncWrite + Unpin>(stream: &mut S) {
     let discard = async {
         stream.shutdown().await.ok();
-        let mut scrap = Vec::with_capacity(16 * 1024);
-        while let Ok(Ok(1..)) = timeout(LONGEST_SILENCE, stream.read_buf(&mut scrap)).await {
-            scrap.clear();
-        }
+        while timeout(LONGEST_SILENCE, Buffer::read(stream))
+            .await
+            .is_ok_and(|read| read.is_ok_and(|bytes| !bytes.is_empty()))
+        {}
     };
     timeout(LONGEST, discard).await.ok();
-}
-
-/// For a client that has said that it sends nothing more, and has sent nothing more.
-pub async fn close<S: AsyncWrite + Unpin>(stream: &mut S) {
-    timeout(LONGEST_SILENCE, stream.shutdown()).await.ok();
 }
 
 /// For a broken reply that may have no framing of its own. TLS's goodbye would mark it as whole (RFC 9112, section 9.8).

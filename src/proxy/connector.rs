@@ -125,9 +125,8 @@ impl Lease {
 
     pub fn session(&mut self) -> &mut HttpSession {
         match &mut self.carrier {
-            Carrier::Http1 { transport, session } => {
-                session.get_or_insert_with(|| Box::new(HttpSession::H1(Http1Session::new(transport.lend()))))
-            }
+            Carrier::Http1 { transport, session } => session
+                .get_or_insert_with(|| Box::new(HttpSession::H1(Http1Session::new(Box::new(transport.collecting()))))),
             Carrier::Http2 { session, .. } => session,
         }
     }
@@ -143,7 +142,7 @@ impl Lease {
         }
         let framing = if head.headers.contains_key(TRANSFER_ENCODING) { Framing::Chunked } else { Framing::Sized };
         self.session().write_request_header(head).await?;
-        Ok(self.transport().filter(|_| has_body).map(|writer| Destination::Http1(writer.clone(), framing)))
+        Ok(self.transport().filter(|_| has_body).map(|writer| Destination::Http1(writer.collecting(), framing)))
     }
 
     /// For a request that the fast path has sent. Pingora must know its method, as the reply to a HEAD has no body, and
@@ -170,7 +169,7 @@ impl Lease {
     /// The way back to the upstream, once it has switched protocols.
     pub fn tunnel(&mut self) -> Option<Transport> {
         let was_asked = self.session().as_http1().is_some_and(Http1Session::is_upgrade_req);
-        self.transport().filter(|_| was_asked).cloned()
+        self.transport().filter(|_| was_asked).map(|transport| transport.collecting())
     }
 
     /// For a request and a reply that were both whole.

@@ -3,6 +3,7 @@
 
 use bytes::Bytes;
 use http::StatusCode;
+use pingora::http::ResponseHeader;
 use pingora::protocols::http::ServerSession;
 use pingora::protocols::http::v1::server::HttpSession as Http1Session;
 use pingora::{Error, ErrorType, OrErr, Result};
@@ -22,9 +23,15 @@ pub enum Side<'a> {
     Pingora(Box<ServerSession>),
 }
 
+#[must_use]
+pub enum Prepared {
+    Queued,
+    ForPingora(Box<ResponseHeader>, Bytes),
+}
+
 /// Has Pingora parse the request with which `received` starts.
 pub async fn open_session(transport: &Transport, received: &[u8]) -> Result<Box<ServerSession>> {
-    let mut session = Http1Session::new(transport.lend());
+    let mut session = Http1Session::new(Box::new(transport.collecting()));
     // The watchdog does the timing. Pingora's own minute would end a quiet WebSocket.
     session.set_read_timeout(None);
     session.set_pipelining_enabled(true);
@@ -84,11 +91,20 @@ impl Downstream<'_> {
         }
     }
 
-    /// Sends a reply that is all in memory.
-    pub async fn send(&mut self, head: &OutgoingResponse<'_>, body: &[u8]) -> Result<()> {
-        match &mut self.side {
-            Side::Fast(fast) if fast.takes(body) => fast.queue(head, body),
-            _ => Box::pin(self.send_through_pingora(head, body)).await?,
+    /// For a reply that is all in memory. This does not wait, so what the reply borrows need not be kept.
+    pub fn prepare(&mut self, head: &OutgoingResponse<'_>, body: &[u8]) -> Result<Prepared> {
+        if let Side::Fast(fast) = &mut self.side
+            && fast.takes(body)
+        {
+            fast.queue(head, body);
+            return Ok(Prepared::Queued);
+        }
+        Ok(Prepared::ForPingora(head.for_pingora(self.transport.is_none())?, Bytes::copy_from_slice(body)))
+    }
+
+    pub async fn send(&mut self, reply: Prepared) -> Result<()> {
+        if let Prepared::ForPingora(head, body) = reply {
+            Box::pin(self.send_through_pingora(head, body)).await?;
         }
         self.flush().await
     }
@@ -117,9 +133,8 @@ impl Downstream<'_> {
         .map_err(|error| error.into_down())
     }
 
-    async fn send_through_pingora(&mut self, head: &OutgoingResponse<'_>, body: &[u8]) -> Result<()> {
+    async fn send_through_pingora(&mut self, head: Box<ResponseHeader>, body: Bytes) -> Result<()> {
         let session = self.session().await?;
-        let (head, body) = (head.for_pingora(session.is_http2())?, Bytes::copy_from_slice(body));
         let sent = async {
             match &mut *session {
                 ServerSession::H2(session) => session.write_response_header(head, body.is_empty())?,

@@ -2,11 +2,14 @@
 //!
 //! Pingora alone would take 1 MiB of headers, restart its clock at every byte, and close without a reply.
 
+use std::future::poll_fn;
 use std::net::IpAddr;
-use std::pin::Pin;
+use std::pin::{Pin, pin};
+use std::task::Poll;
 
 use pingora::server::ShutdownWatch;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::task::unconstrained;
 use tokio::time::{Instant, Sleep, sleep, timeout};
 
 use super::buffer::Buffer;
@@ -29,6 +32,9 @@ pub struct HeadReader {
     /// Both are kept across requests, since registering them anew each time costs a lock.
     deadline: Pin<Box<Sleep>>,
     shutdown: Pin<Box<dyn Future<Output = ()> + Send>>,
+    /// Polling `shutdown` takes a lock too. Once it will wake this task, this tells whether it may have.
+    signal: ShutdownWatch,
+    awaits_shutdown: bool,
 }
 
 impl HeadReader {
@@ -38,6 +44,7 @@ impl HeadReader {
         mut shutdown: ShutdownWatch,
         is_upgrade: impl FnOnce() -> bool + Send + 'static,
     ) -> Self {
+        let signal = shutdown.clone();
         let shutdown = Box::pin(async move {
             shutdown.wait_for(|stop| *stop).await.ok();
             // Closing an idle connection can cross a request. In an upgrade there is time to answer that one
@@ -46,7 +53,7 @@ impl HeadReader {
                 std::future::pending::<()>().await;
             }
         });
-        Self { limits, peer, deadline: Box::pin(sleep(limits.idle_timeout)), shutdown }
+        Self { limits, peer, deadline: Box::pin(sleep(limits.idle_timeout)), shutdown, signal, awaits_shutdown: false }
     }
 
     /// After a `None`, the reader must not be used again.
@@ -72,11 +79,15 @@ impl HeadReader {
 
     async fn wait_for_request<S: AsyncRead + Unpin>(&mut self, stream: &mut S) -> Result<Buffer, Stopped> {
         self.deadline.as_mut().reset(Instant::now() + self.limits.idle_timeout);
-        tokio::select! {
-            biased;
-            read = Buffer::read(stream) => read.ok().filter(|head| !head.is_empty()).ok_or(Stopped),
+        let shutdown = poll_fn(|context| {
+            match std::mem::replace(&mut self.awaits_shutdown, true) && matches!(self.signal.has_changed(), Ok(false)) {
+                true => Poll::Pending,
+                false => pin!(unconstrained(&mut self.shutdown)).poll(context),
+            }
+        });
+        tokio::select! { biased; read = Buffer::read(stream) => read.ok().filter(|head| !head.is_empty()).ok_or(Stopped),
             () = &mut self.deadline => Err(Stopped),
-            () = &mut self.shutdown => Err(Stopped),
+            () = shutdown => Err(Stopped),
         }
     }
 

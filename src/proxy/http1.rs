@@ -21,10 +21,7 @@ use crate::api::Problem;
 enum Next {
     Request,
     TurnAway,
-    /// The client may still be sending.
     Linger,
-    /// The client sends nothing more.
-    Close,
     BreakOff,
     Drop,
 }
@@ -45,13 +42,17 @@ pub async fn serve(
                 Err(_) => return,
             },
         };
-        // Boxed, so that an idle connection does not keep the room that a request takes.
-        let next = Box::pin(serve_one(&slot.load_full().forwarder, &transport, received, origin)).await;
+        // Boxed, so that an idle connection does not keep the room that a request takes. `Box::pin` would copy it all.
+        let next = Box::into_pin(Box::write(
+            Box::new_uninit(),
+            serve_one(&slot.load_full().forwarder, &transport, received, origin),
+        ))
+        .await;
         return match next {
             Next::Request => continue,
             Next::TurnAway => _ = Box::pin(heads.turn_away(&mut transport, &Problem::BAD_REQUEST)).await,
             Next::Linger => Box::pin(closing::linger(&mut transport)).await,
-            Next::Close => Box::pin(closing::close(&mut transport)).await,
+
             Next::BreakOff => Box::pin(closing::break_off(&mut transport)).await,
             Next::Drop => {}
         };
@@ -89,7 +90,7 @@ async fn after(ending: Ending, side: Side<'_>, transport: &Transport) -> Next {
         (Ending::Broken, Side::Pingora(session)) if session.req_header().version == Version::HTTP_10 => Next::BreakOff,
         (Ending::Broken, _) => Next::Linger,
         (Ending::Answered, Side::Fast(session)) if session.keeps_alive => go_on(transport, session.rest),
-        (Ending::Answered, Side::Fast(session)) if session.is_last && transport.is_settled() => Next::Close,
+
         (Ending::Answered, Side::Fast(_)) => Next::Linger,
         (Ending::Answered, Side::Pingora(session)) => Box::pin(after_session(session, transport)).await,
     }

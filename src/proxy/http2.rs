@@ -62,7 +62,7 @@ impl HttpServerApp for Http2 {
     async fn process_new_http(self: &Arc<Self>, session: ServerSession, _: &ShutdownWatch) -> Option<ReusedHttpStream> {
         self.has_served.store(true, Relaxed);
         let request = async {
-            // Pingora falls back to HTTP/1 if the rest of the preface is wrong.
+            // An HTTP/1 session from here would have passed none of our limits on its head.
             if !session.is_http2() {
                 return;
             }

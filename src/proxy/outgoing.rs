@@ -14,6 +14,8 @@ pub const REQUEST_ID: &str = "x-request-id";
 
 /// How many headers the gateway usually adds.
 const ADDED: usize = 8;
+/// No room is reserved for more, as a map panics when it is asked for too much.
+const USUAL_MOST: usize = 64;
 
 pub struct OutgoingRequest<'a> {
     pub method: &'a Method,
@@ -140,10 +142,11 @@ impl<'a> OutgoingHeaders<'a> {
 
     fn to_map(&self) -> Result<HeaderMap> {
         // With room for Pingora's `Date`.
-        let mut map = HeaderMap::with_capacity(self.0.len() + 1);
+        let mut map = HeaderMap::with_capacity(self.0.len().min(USUAL_MOST) + 1);
         for (name, value) in &self.0 {
             let name = HeaderName::from_bytes(name.as_bytes()).or_err(ErrorType::InvalidHTTPHeader, "a name")?;
-            map.append(name, HeaderValue::from_bytes(value).or_err(ErrorType::InvalidHTTPHeader, "a value")?);
+            let value = HeaderValue::from_bytes(value).or_err(ErrorType::InvalidHTTPHeader, "a value")?;
+            map.try_append(name, value).or_err(ErrorType::InvalidHTTPHeader, "too many headers")?;
         }
         Ok(map)
     }
@@ -174,6 +177,12 @@ fn put(out: &mut Vec<u8>, [first, second]: [&[u8]; 2], between: &[u8], end: &[u8
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn any_number_of_repeats_goes_into_a_map() {
+        let lines = vec![HeaderLine { name: "a", value: b"b" }; 40_000];
+        assert_eq!(OutgoingHeaders::of(&lines, |_| true).to_map().unwrap().len(), lines.len());
+    }
 
     #[test]
     fn a_value_cannot_start_another_header() {

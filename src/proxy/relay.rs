@@ -139,13 +139,14 @@ impl Attempt<'_, '_> {
             Editor::prepare(&mut request.headers)?;
         }
         let is_fast = self.relay.gateway.app.config.fast_path && fast_path::suits(&request, self.upload);
-        let unsent = match lease.transport().filter(|_| is_fast) {
-            None => Some(request),
-            Some(upstream) => match fast_path::exchange(self, upstream, request).await? {
-                Some(reuse) => return Ok(reuse),
-                None => None,
-            },
+        let Some(upstream) = lease.transport().filter(|_| is_fast) else {
+            return Box::pin(self.stream(lease, Some(request))).await;
         };
-        Box::pin(self.stream(lease, unsent)).await
+        fast_path::queue(upstream, &request, self.upload);
+        drop(request);
+        match fast_path::exchange(self, upstream).await? {
+            Some(reuse) => Ok(reuse),
+            None => Box::pin(self.stream(lease, None)).await,
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! Replies that the gateway writes itself, and who gets interim ones.
 
 use http::header::{CACHE_CONTROL, CONTENT_LENGTH};
-use http::{HeaderValue, Method, StatusCode, Version};
+use http::{HeaderValue, StatusCode, Version};
 use pingora::Result;
 use pingora::http::ResponseHeader;
 
@@ -10,6 +10,7 @@ use super::exchange::Exchange;
 use super::incoming::{self, RequestHead};
 use super::outgoing::{OutgoingHeaders, OutgoingResponse};
 
+use super::response_headers;
 use crate::api::Reply;
 
 pub async fn send(downstream: &mut Downstream<'_>, exchange: &Exchange<'_>, reply: Reply) -> Result<()> {
@@ -22,10 +23,11 @@ pub async fn send(downstream: &mut Downstream<'_>, exchange: &Exchange<'_>, repl
     let lines = incoming::lines(&parts.headers, std::iter::empty());
     let mut headers = OutgoingHeaders::of(&lines, |_| true);
     headers.add_id(&exchange.id);
-    if exchange.request.method == Method::HEAD || parts.status == StatusCode::NO_CONTENT {
+    if !response_headers::has_body(exchange.request, parts.status) {
         body.clear();
     }
-    downstream.send(&OutgoingResponse { status: parts.status, reason: None, headers }, &body).await
+    let prepared = downstream.prepare(&OutgoingResponse { status: parts.status, reason: None, headers }, &body)?;
+    downstream.send(prepared).await
 }
 
 /// Whether another head follows one with this status.

@@ -35,10 +35,13 @@ pub fn outgoing<'a>(
         target = Cow::Owned(base_path::join(endpoint.server.base(), &target));
     }
 
+    // A body that was read was checked as JSON, so the upstream must not take it for a form.
+    let is_json = permit.body().is_some();
     // Ours are added afterwards, so a client cannot remove them by naming them in `Connection`.
     let is_hop_by_hop = hop_by_hop::among(incoming.headers());
     let mut headers = OutgoingHeaders::of(incoming.lines, |name| {
-        !is_hop_by_hop(name) && !FRAMING.iter().any(|own| is_word(name, own)) && !is_removed(name)
+        let is_replaced = FRAMING.iter().any(|own| is_word(name, own)) || (is_json && is_word(name, "content-type"));
+        !(is_hop_by_hop(name) || is_replaced || is_removed(name))
     });
     filter_cookies(&mut headers)?;
     frame(&mut headers, incoming, permit, version, has_body)?;
@@ -66,9 +69,7 @@ pub fn outgoing<'a>(
     headers.add_text("x-forwarded-for", exchange.origin.spell(exchange.client.address))?;
     headers.add_fixed("x-forwarded-proto", if exchange.client.https { "https" } else { "http" });
     headers.add_id(&exchange.id);
-    // The body was checked as JSON, so the upstream must not take it for a form.
-    if permit.body().is_some() {
-        headers.remove("content-type");
+    if is_json {
         headers.add_fixed("Content-Type", "application/json");
     }
     if let Some(credential) = &pool.upstream.authorization {

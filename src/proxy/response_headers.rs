@@ -58,7 +58,9 @@ pub fn outgoing<'a>(
         headers.add_fixed("Transfer-Encoding", "chunked");
     }
     // With one of our cookies, an upstream could make the browser another user.
-    headers.retain(|name, value| !(is_word(name, "set-cookie") && sets_our_cookie(value)));
+    if headers.has("set-cookie") {
+        headers.retain(|name, value| !(is_word(name, "set-cookie") && sets_our_cookie(value)));
+    }
     if is_private {
         make_private(headers)?;
     }

@@ -108,9 +108,9 @@ impl Server {
 
     /// Stops accepting, and returns when the last connection has ended.
     pub async fn drain(&mut self) {
+        self.gateway.app.draining.store(true, Relaxed);
         self.accepting.shutdown().await;
         self.sockets.clear();
-        self.gateway.app.draining.store(true, Relaxed);
         self.shutdown.send_replace(true);
         self.shutdown.closed().await;
     }

@@ -17,8 +17,8 @@ use async_trait::async_trait;
 use bytes::{Buf, Bytes};
 use pingora::protocols::raw_connect::ProxyDigest;
 use pingora::protocols::{
-    GetProxyDigest, GetSocketDigest, GetTimingDigest, Peek, Shutdown, SocketDigest, Ssl, Stream, TimingDigest,
-    UniqueID, UniqueIDType,
+    GetProxyDigest, GetSocketDigest, GetTimingDigest, Peek, Shutdown, SocketDigest, Ssl, TimingDigest, UniqueID,
+    UniqueIDType,
 };
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
 use tokio::task::unconstrained;
@@ -29,8 +29,8 @@ use super::buffer::{self, Buffer};
 #[derive(Clone)]
 pub struct Transport {
     shared: Arc<Mutex<Shared>>,
-    /// Pingora flushes after each head and each chunk.
-    ignores_flush: bool,
+    /// It also ignores a flush, which Pingora asks for after each head and each chunk.
+    collects: bool,
 }
 
 /// A socket, or TLS over one.
@@ -53,12 +53,12 @@ impl Transport {
     pub fn new(stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) -> Self {
         let shared =
             Shared { stream: Box::new(stream), unread: Bytes::new(), unsent: None, needs_flush: false, fault: None };
-        Self { shared: Arc::new(Mutex::new(shared)), ignores_flush: false }
+        Self { shared: Arc::new(Mutex::new(shared)), collects: false }
     }
 
-    /// A handle for a session of Pingora's. What that writes needs [`Self::send`] or [`sending`].
-    pub fn lend(&self) -> Stream {
-        Box::new(Self { ignores_flush: true, ..self.clone() })
+    /// A handle that collects small writes, until [`Self::send`] or [`sending`] sends them.
+    pub fn collecting(&self) -> Self {
+        Self { collects: true, ..self.clone() }
     }
 
     /// `write` adds a small message, and at least one byte, to what is to be sent.
@@ -71,7 +71,11 @@ impl Transport {
     }
 
     pub async fn send(&self) -> io::Result<()> {
-        poll_fn(|context| self.shared().poll_send(context)).await
+        poll_fn(|context| self.poll_send(context)).await
+    }
+
+    pub fn poll_send(&self, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.shared().poll_send(context)
     }
 
     pub fn rewind(&self, bytes: &[u8]) {
@@ -104,12 +108,12 @@ impl Transport {
     }
 }
 
-/// Runs `work`, and sends what it has written to `transports` whenever it has to wait.
+/// Runs `work`, and sends what it has written to `transports` whenever it has to wait, and when it ends or fails.
 pub async fn sending<T>(transports: [Option<Transport>; 2], work: impl Future<Output = T>) -> T {
     let mut work = pin!(work);
     poll_fn(|context| {
         let result = work.as_mut().poll(context);
-        for transport in transports.iter().flatten().filter(|_| result.is_pending()) {
+        for transport in transports.iter().flatten() {
             // A busy stream in the other direction uses up the task's whole budget.
             _ = pin!(unconstrained(transport.send())).poll(context);
         }
@@ -131,10 +135,16 @@ impl Shared {
         Poll::Ready(self.check())
     }
 
-    fn poll_write(&mut self, context: &mut Context<'_>, pieces: &[IoSlice<'_>]) -> Poll<io::Result<usize>> {
+    /// Collects `pieces` if no more than `room` bytes are then unsent.
+    fn poll_write(
+        &mut self,
+        context: &mut Context<'_>,
+        pieces: &[IoSlice<'_>],
+        room: usize,
+    ) -> Poll<io::Result<usize>> {
         let length: usize = pieces.iter().map(|piece| piece.len()).sum();
         self.check()?;
-        while length > 0 && self.unsent.as_ref().map_or(0, |unsent| unsent.len()) + length > buffer::SIZE {
+        while length > 0 && self.unsent.as_ref().map_or(0, |unsent| unsent.len()) + length > room {
             if let written @ 1.. = ready!(self.poll_write_after_unsent(context, pieces))? {
                 return Poll::Ready(Ok(written));
             }
@@ -155,6 +165,7 @@ impl Shared {
         let stream = Pin::new(&mut self.stream);
         let written = ready!(match (self.unsent.as_deref(), pieces) {
             (Some(unsent), []) => stream.poll_write(context, unsent),
+            (None, [piece]) => stream.poll_write(context, piece),
             (Some(unsent), _) => stream.poll_write_vectored(context, &[&[IoSlice::new(unsent)], pieces].concat()),
             (None, _) => stream.poll_write_vectored(context, pieces),
         });
@@ -199,7 +210,7 @@ impl AsyncRead for Transport {
 
 impl AsyncWrite for Transport {
     fn poll_write(self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
-        self.shared().poll_write(context, &[IoSlice::new(bytes)])
+        self.poll_write_vectored(context, &[IoSlice::new(bytes)])
     }
 
     fn poll_write_vectored(
@@ -207,7 +218,7 @@ impl AsyncWrite for Transport {
         context: &mut Context<'_>,
         pieces: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        self.shared().poll_write(context, pieces)
+        self.shared().poll_write(context, pieces, if self.collects { buffer::SIZE } else { 0 })
     }
 
     fn is_write_vectored(&self) -> bool {
@@ -215,7 +226,7 @@ impl AsyncWrite for Transport {
     }
 
     fn poll_flush(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        if self.ignores_flush { Poll::Ready(Ok(())) } else { self.shared().poll_send(context) }
+        if self.collects { Poll::Ready(Ok(())) } else { self.poll_send(context) }
     }
 
     fn poll_shutdown(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
@@ -265,5 +276,66 @@ impl GetProxyDigest for Transport {
 impl GetSocketDigest for Transport {
     fn get_socket_digest(&self) -> Option<Arc<SocketDigest>> {
         None
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+    use proptest::prelude::*;
+    use tokio::io::{AsyncReadExt, duplex};
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(proptest::test_runner::Config { cases: 128, ..crate::model::seeded() })]
+
+        #[test]
+        fn bytes_arrive_whole_and_in_order_however_they_are_written_and_held_up(
+            writes in prop::collection::vec((0..4, prop_oneof![1..200_usize, 8000..20_000_usize]), 1..8),
+            pipe_bytes in prop_oneof![50..500_usize, 500..40_000_usize],
+        ) {
+            let (near, mut far) = duplex(pipe_bytes);
+            let (mut own, mut expected, mut received) = (Transport::new(near), Vec::new(), Vec::new());
+            let write = async {
+                for (way, length) in writes {
+                    let bytes: Vec<u8> = (expected.len()..expected.len() + length).map(|at| (at % 251) as u8).collect();
+                    let (first, second) = bytes.split_at(length / 3);
+                    match way {
+                        0 => own.queue(|out| out.extend(&bytes)),
+                        1 => own.write_all(&bytes).await.unwrap(),
+                        2 => own.collecting().write_all(&bytes).await.unwrap(),
+                        _ => own.collecting().write_all_buf(&mut Buf::chain(first, second)).await.unwrap(),
+                    }
+                    expected.extend(bytes);
+                }
+                AsyncWriteExt::shutdown(&mut own).await.unwrap();
+            };
+            let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+            runtime.block_on(async { tokio::join!(write, far.read_to_end(&mut received)) }).1.unwrap();
+            prop_assert!(received == expected && own.is_settled());
+        }
+    }
+
+    #[test]
+    fn what_was_read_too_early_is_read_again_in_order() {
+        let (near, mut far) = duplex(16);
+        let (mut transport, mut read) = (Transport::new(near), String::new());
+        far.write_all(b"cd").now_or_never();
+        drop(far);
+        assert!(transport.closed().now_or_never().is_none());
+        transport.rewind(b"ab");
+        assert!(!transport.is_settled());
+        transport.read_to_string(&mut read).now_or_never();
+        assert_eq!(read, "abcd");
+    }
+
+    #[test]
+    fn a_send_that_failed_unseen_fails_the_next_write() {
+        let transport = Transport::new(duplex(16).0);
+        let mut collecting = transport.collecting();
+        let write = sending([Some(transport), None], collecting.write_all(b"a"));
+        assert!(write.now_or_never().unwrap().is_ok());
+        assert!(collecting.write_all(b"b").now_or_never().unwrap().is_err() && !collecting.is_settled());
     }
 }

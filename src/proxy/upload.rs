@@ -224,7 +224,7 @@ impl Sink {
                 return Pin::new(stream).poll_shutdown(context);
             }
             // Until then, what is written goes out whenever the task waits.
-            Destination::Http1(stream, _) if self.is_ending => ready!(Pin::new(stream).poll_flush(context))?,
+            Destination::Http1(stream, _) if self.is_ending => ready!(stream.poll_send(context))?,
             Destination::Http2(stream) if self.is_ending => {
                 stream.send_data(Bytes::new(), true).map_err(io::Error::other)?
             }

@@ -1,6 +1,7 @@
 //! The cache's tokens: by key for requests, and by account for listings.
 
 use std::collections::HashMap;
+use std::hint::black_box;
 use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -34,7 +35,11 @@ pub struct CachedToken {
 
 impl TokenTable {
     pub fn get(&self, key: &TokenKey) -> Option<Arc<CachedToken>> {
-        self.tokens.pin().get(&key.start()).filter(|token| token.key == *key).cloned()
+        let tokens = self.tokens.pin();
+        let token = tokens.get(&key.start())?;
+        // A token is seldom in the processor's cache. This fetches both of its ends while its key is being compared.
+        black_box((Arc::strong_count(token), token.last_used.load(Relaxed)));
+        (token.key == *key).then(|| Arc::clone(token))
     }
 
     /// Oldest first.

@@ -82,28 +82,25 @@ fn is_call_key(key: &str) -> bool {
 }
 
 /// Go's decoders ignore case, and some ignore punctuation or stop at a NUL.
-fn reads_alike(one: &str, other: &str) -> bool {
-    let [one, other] =
-        [one, other].map(|key| key.bytes().filter(u8::is_ascii_alphanumeric).map(|byte| byte.to_ascii_lowercase()));
-    one.eq(other)
+fn folded(key: &str) -> String {
+    key.chars().filter(char::is_ascii_alphanumeric).map(|c| c.to_ascii_lowercase()).collect()
 }
 
 fn read_call<'de, A: MapAccess<'de>>(mut call: A) -> Result<Calls, A::Error> {
-    let (mut method, mut seen, mut has_other_keys) = (None, Vec::<Cow<'_, str>>::with_capacity(CALL_KEYS.len()), false);
+    let (mut method, mut seen, mut has_other_keys) = (None, Vec::new(), false);
     while let Some(Key(key)) = call.next_key()? {
-        if seen.iter().any(|earlier| reads_alike(earlier, &key))
-            || seen.len() == MOST_KEYS
-            || !MethodList::is_plain_name(&key)
-            || reads_alike(&key, "method") != (key == "method")
-        {
+        let standard = CALL_KEYS.into_iter().find(|own| *own == key);
+        let read_as = standard.map_or_else(|| Cow::Owned(folded(&key)), Cow::Borrowed);
+        let is_odd = standard.is_none() && (!MethodList::is_plain_name(&key) || read_as == "method");
+        if is_odd || seen.contains(&read_as) || seen.len() == MOST_KEYS {
             return Err(A::Error::custom("a key is repeated or oddly spelled"));
         }
         match key.as_ref() {
             "method" => method = Some(call.next_value::<String>()?),
             _ => drop(call.next_value::<IgnoredAny>()?),
         }
-        has_other_keys |= !is_call_key(&key);
-        seen.push(key);
+        has_other_keys |= standard.is_none() && !is_call_key(&key);
+        seen.push(read_as);
     }
     method
         .filter(|name| MethodList::is_plain_name(name))
@@ -165,6 +162,8 @@ mod tests {
             r#"{"method\u0000":"b","method":"a"}"#,
             r#"{"method":"a","_method":"b"}"#,
             r#"{"METHOD":"a"}"#,
+            r#"{"Id":1,"id":2,"method":"a"}"#,
+            r#"{"id":1,"i_d":2,"method":"a"}"#,
             r#"{"method":"a\u0000b"}"#,
             r#"{"method":["a"]}"#,
             r#"{"method":"a"}{"method":"b"}"#,

@@ -9,6 +9,6 @@ mod message;
 pub mod parity;
 mod server;
 
-pub use client::{exchange, suits};
+pub use client::{exchange, queue, suits};
 pub use message::NO_LINES;
 pub use server::FastSession;

@@ -22,8 +22,7 @@ pub struct FastSession<'a> {
     pub body: Option<Bytes>,
     /// What the client has pipelined.
     pub rest: &'a [u8],
-    /// The client has said that it sends nothing more.
-    pub is_last: bool,
+
     pub keeps_alive: bool,
     pub status_sent: Option<StatusCode>,
     pub body_bytes_sent: usize,
@@ -42,8 +41,7 @@ impl<'a> FastSession<'a> {
             received,
             body: Some(Bytes::copy_from_slice(body)),
             rest,
-            // Some clients end a body with a line break too many.
-            is_last: closes && body.is_empty() && rest.is_empty(),
+
             keeps_alive: !closes,
             status_sent: None,
             body_bytes_sent: 0,

@@ -9,6 +9,11 @@ use super::*;
 const CHUNKED: &str = "Transfer-Encoding: chunked\r\n\r\n2\r\nab\r\n2\r\ncd\r\n0\r\n\r\n";
 const SIZED: &str = "Content-Length: 4\r\n\r\nabcd";
 
+fn connect_tls(gateway: &Gateway, alpn: &str) -> StreamOwned<ClientConnection, Connection> {
+    let tls = ClientConnection::new(tls_client(&gateway.path("ca.pem"), alpn), "127.0.0.1".try_into().unwrap());
+    StreamOwned::new(tls.unwrap(), gateway.connect())
+}
+
 /// Under TLS each write is a record of its own, however the network joins them.
 fn next_record(stream: &mut impl BufRead) -> String {
     let record = String::from_utf8(stream.fill_buf().unwrap().to_vec()).unwrap();
@@ -31,9 +36,7 @@ fn head_and_body_go_out_together_in_both_directions() {
         let site = tls_site(config.route("/rpc", &["access = 'public'", "preset = 'node'"]));
         site.write("upstream.pem", authority.pem());
         let gateway = Gateway::start_in(site);
-        let tls =
-            ClientConnection::new(tls_client(&gateway.path("ca.pem"), "http/1.1"), "127.0.0.1".try_into().unwrap());
-        let (mut client, mut server) = (StreamOwned::new(tls.unwrap(), gateway.connect()), None);
+        let (mut client, mut server) = (connect_tls(&gateway, "http/1.1"), None);
 
         let call = "Content-Length: 14\r\n\r\n{\"method\":\"a\"}";
         for (start, request) in [("GET /", "\r\n"), ("PUT /", SIZED), ("PUT /", CHUNKED), ("POST /rpc", call)] {
@@ -99,4 +102,38 @@ fn header_names_keep_their_letter_case() {
         server.write(reply(200, &["ETag: b"], ""));
         assert_mentions(&read_through(&mut client, "\r\n\r\n"), "\r\nETag: b\r\n");
     });
+}
+
+#[test]
+fn refused_tls_handshake_still_gets_its_alert() {
+    let gateway = Gateway::start_in(tls_site(open_config(&Port::reserve().url(), &[])));
+    let failure = connect_tls(&gateway, "gopher").write_all(b"a").unwrap_err();
+    assert_mentions(&failure.to_string(), "NoApplicationProtocol");
+}
+
+#[test]
+fn last_message_in_a_tunnel_arrives_although_its_connection_then_breaks() {
+    let upstream = ScriptedUpstream::start();
+    let gateway = Gateway::start_in(tls_site(open_config(&upstream.url(), &[])));
+    for _ in 0..10 {
+        let mut client = connect_tls(&gateway, "http/1.1");
+        client.write_all(&get("/").websocket().to_bytes()).unwrap();
+        let (mut server, _) = upstream.accept();
+        server.write("HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n");
+        read_through(&mut client, "\r\n\r\n");
+
+        // Without TLS's goodbye, so that the gateway's next read fails.
+        client.write_all(b"last words").unwrap();
+        drop(client);
+        server.expect("last words");
+    }
+}
+
+#[test]
+fn stray_bytes_after_a_last_request_do_not_reset_the_connection() {
+    let rig = Rig::with(Config::new().open_route("/"));
+    let mut client = rig.begin(&get("/").header("Connection", "close"));
+    assert!(client.read_until_closed().starts_with(b"HTTP/1.1 200"));
+    // A closed socket would answer the first with a reset, and the next would fail.
+    assert!((0..100).all(|_| Write::write(&mut client, b"\r\n").is_ok()));
 }

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, TestRunner};
 
-use super::{Conversation, Reply, Rig};
+use super::{Conversation, Outcome, Reply, Rig};
 use crate::model::seeded;
 use crate::proxy::fast_path::message::{self, NO_LINES};
 
@@ -121,25 +121,32 @@ fn headers_and_body(usual: &'static [&'static str], odd: &'static [&'static str]
     let line = prop_oneof![30 => select(usual), 3 => select(odd), 1 => select(BAD_LINES)];
     let large = (16_000_usize..17_000).prop_map(|length| "x".repeat(length));
     let body = prop_oneof![40 => select(BODIES).prop_map(str::to_owned), 1 => large];
-    (prop::collection::vec(line, 0..5), body, 0..20, any::<Index>()).prop_map(|(lines, body, framing, cut)| {
-        let (first, second) = body.split_at(cut.index(body.len() + 1));
-        let chunk = |text: &str, more: &str| match text.len() {
-            0 => String::new(),
-            size => format!("{size:x}{more}\r\n{text}\r\n"),
-        };
-        let chunked = |more: &str, trailer: &str| {
-            format!("Transfer-Encoding: chunked\r\n\r\n{}{}0\r\n{trailer}\r\n", chunk(first, more), chunk(second, ""))
-        };
-        let framed = match framing {
-            0 => format!("\r\n{body}"),
-            1 => chunked(";a=b", ""),
-            2 => chunked("", "Checksum: 1\r\n"),
-            3..6 => chunked("", ""),
-            6..10 if body.is_empty() => "\r\n".to_owned(),
-            _ => format!("Content-Length: {}\r\n\r\n{body}", body.len()),
-        };
-        lines.iter().map(|line| format!("{line}\r\n")).collect::<String>() + &framed
-    })
+    let crowd = prop::collection::vec(select(usual), 42..52);
+    (prop_oneof![30 => prop::collection::vec(line, 0..5), 1 => crowd], body, 0..20, any::<Index>()).prop_map(
+        |(lines, body, framing, cut)| {
+            let (first, second) = body.split_at(cut.index(body.len() + 1));
+            let chunk = |text: &str, more: &str| match text.len() {
+                0 => String::new(),
+                size => format!("{size:x}{more}\r\n{text}\r\n"),
+            };
+            let chunked = |more: &str, trailer: &str| {
+                format!(
+                    "Transfer-Encoding: chunked\r\n\r\n{}{}0\r\n{trailer}\r\n",
+                    chunk(first, more),
+                    chunk(second, "")
+                )
+            };
+            let framed = match framing {
+                0 => format!("\r\n{body}"),
+                1 => chunked(";a=b", ""),
+                2 => chunked("", "Checksum: 1\r\n"),
+                3..6 => chunked("", ""),
+                6..10 if body.is_empty() => "\r\n".to_owned(),
+                _ => format!("Content-Length: {}\r\n\r\n{body}", body.len()),
+            };
+            lines.iter().map(|line| format!("{line}\r\n")).collect::<String>() + &framed
+        },
+    )
 }
 
 /// Now and then with one byte changed, added or lost.
@@ -257,16 +264,24 @@ fn both_paths_give_the_same_outcome() {
 fn both_paths_give_the_same_outcome_wherever_a_message_is_split() {
     let is_short =
         |conversation: &Conversation| conversation.requests[0].len() + conversation.replies[0].pieces[0].len() < 2000;
-    check(32, conversation(2).prop_filter("a large body", is_short), |rig, whole| {
+    let forwarded = Cell::new(0);
+    check(48, conversation(2).prop_filter("a large body", is_short), |rig, whole| {
+        // What a client gets of a reply that breaks off, or that comes early, may depend on where the split is.
+        let whole = Conversation { replies_last: true, ..whole };
+        let first_reply = |outcome: Outcome| outcome.client.messages.into_iter().next().filter(|reply| reply.is_whole);
+        let unsplit = rig.compare(&whole);
+        forwarded.update(|count| count + u32::from(!unsplit.upstream.is_empty()));
+        let unsplit = first_reply(unsplit);
         for at in 1..whole.requests[0].len() {
             let mut split = whole.clone();
             cut(&mut split.requests, at);
-            rig.compare(&split);
+            assert_eq!(first_reply(rig.compare(&split)), unsplit, "the request at {at}");
         }
         for at in 1..whole.replies[0].pieces[0].len() {
             let mut split = whole.clone();
             cut(&mut split.replies[0].pieces, at);
-            rig.compare(&split);
+            assert_eq!(first_reply(rig.compare(&split)), unsplit, "the reply at {at}");
         }
     });
+    assert!(forwarded.get() >= 16, "{forwarded:?}");
 }
