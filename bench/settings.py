@@ -15,6 +15,8 @@ GATEWAY_BIN    the gateway                                            the releas
 BARE_BIN       the bare Pingora proxy                                 the release build
 ENVOY_BIN      Envoy                                                  the one that make installs
 
+For throughput, protocols and routes, make sets ROUNDS to 21 and ROUND_SECONDS to 1.
+
 ONLY is a regular expression. A scenario whose contenders are named `CASE: PROXY` then runs just those in whose name it
 is found: ONLY='POST.*(opaque|no auth)'. If it is found in none, the error lists the names.
 """
