@@ -85,7 +85,9 @@ impl HeadReader {
                 false => pin!(unconstrained(&mut self.shutdown)).poll(context),
             }
         });
-        tokio::select! { biased; read = Buffer::read(stream) => read.ok().filter(|head| !head.is_empty()).ok_or(Stopped),
+        tokio::select! {
+            biased;
+            read = Buffer::read(stream) => read.ok().filter(|head| !head.is_empty()).ok_or(Stopped),
             () = &mut self.deadline => Err(Stopped),
             () = shutdown => Err(Stopped),
         }
