@@ -116,19 +116,16 @@ impl Downstream<'_> {
 
     /// For a request that has been read whole. Ends when the client closes its sending side, or fails.
     pub async fn half_closed(&mut self) -> Result<()> {
-        match &mut self.side {
-            Side::Fast(fast) => fast.transport.closed().await.or_err(ErrorType::ReadError, "while waiting"),
-            Side::Pingora(session) => {
-                let was_kept_alive = session.get_keepalive();
-                match Box::pin(session.read_body_or_idle(true)).await {
-                    Err(error) if *error.etype() != ErrorType::ConnectionClosed => Err(error),
-                    _ => {
-                        // Requests that it pipelined before are still to be answered.
-                        session.set_keepalive(was_kept_alive);
-                        Ok(())
-                    }
-                }
-            }
+        let may_pipeline = match &self.side {
+            Side::Fast(_) => true,
+            Side::Pingora(session) => matches!(&**session, ServerSession::H1(session) if session.pipelining_enabled()),
+        };
+        match self.transport.filter(|_| may_pipeline) {
+            Some(transport) => transport.closed().await.or_err(ErrorType::ReadError, "while waiting"),
+            None => match Box::pin(self.session().await?.read_body_or_idle(true)).await {
+                Err(error) if *error.etype() != ErrorType::ConnectionClosed => Err(error),
+                _ => Ok(()),
+            },
         }
         .map_err(|error| error.into_down())
     }

@@ -15,7 +15,7 @@ use crate::proxy::transport::Transport;
 use crate::proxy::{buffer, downstream};
 
 pub struct FastSession<'a> {
-    pub transport: &'a Transport,
+    transport: &'a Transport,
     /// All that has arrived, from the request's first byte.
     received: &'a [u8],
     /// `None` once it has been taken.
@@ -52,8 +52,7 @@ impl<'a> FastSession<'a> {
     /// A session of Pingora's that has got as far with the request as this one.
     pub async fn hand_over(&self) -> Result<Box<ServerSession>> {
         let mut session = downstream::open_session(self.transport, self.received).await?;
-        // Until it has been asked this, Pingora loses what it reads ahead of a pipelined request.
-        if !session.is_body_done() && self.body.is_none() {
+        if self.body.is_none() {
             session.drain_request_body().await?;
         }
         if !self.keeps_alive {

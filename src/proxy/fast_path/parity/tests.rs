@@ -285,3 +285,16 @@ fn both_paths_give_the_same_outcome_wherever_a_message_is_split() {
     });
     assert!(forwarded.get() >= 16, "{forwarded:?}");
 }
+
+#[test]
+fn blanks_after_a_request_are_ignored_although_the_next_one_has_begun() {
+    let request = "GET /open HTTP/1.1\r\nHost: a.test\r\n\r\n";
+    let reply = Reply { pieces: vec![b"HTTP/1.1 204 No Content\r\n\r\n".to_vec()], closes: false };
+    check(16, "[\r\n\t ]{1,3}", |rig, blanks| {
+        let requests = vec![format!("{request}{blanks}").into(), request.into()];
+        let conversation =
+            Conversation { requests, replies: vec![reply.clone(); 2], replies_last: true, half_closes: false };
+        let replies = rig.compare(&conversation).client.messages;
+        assert_eq!(Vec::from_iter(replies.iter().map(|reply| &reply.first_line)), ["HTTP/1.1 204 No Content"; 2]);
+    });
+}
