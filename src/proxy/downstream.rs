@@ -43,6 +43,10 @@ pub async fn open_session(transport: &Transport, received: &[u8]) -> Result<Box<
 }
 
 impl Downstream<'_> {
+    pub fn is_http2(&self) -> bool {
+        self.transport.is_none()
+    }
+
     pub async fn session(&mut self) -> Result<&mut ServerSession> {
         if let Side::Fast(fast) = &self.side {
             self.side = Side::Pingora(Box::pin(fast.hand_over()).await?);
@@ -99,7 +103,7 @@ impl Downstream<'_> {
             fast.queue(head, body);
             return Ok(Prepared::Queued);
         }
-        Ok(Prepared::ForPingora(head.for_pingora(self.transport.is_none())?, Bytes::copy_from_slice(body)))
+        Ok(Prepared::ForPingora(head.for_pingora(self.is_http2())?, Bytes::copy_from_slice(body)))
     }
 
     pub async fn send(&mut self, reply: Prepared) -> Result<()> {
@@ -107,6 +111,16 @@ impl Downstream<'_> {
             Box::pin(self.send_through_pingora(head, body)).await?;
         }
         self.flush().await
+    }
+
+    /// Through Pingora. `ends` says that no body follows.
+    pub async fn write_head(&mut self, head: Box<ResponseHeader>, ends: bool) -> Result<()> {
+        match self.session().await? {
+            // gRPC tells an error from a reply by where the stream ends.
+            ServerSession::H2(session) => session.write_response_header(head, ends),
+            session => session.write_response_header(head).await,
+        }
+        .map_err(|error| error.into_down())
     }
 
     pub async fn flush(&self) -> Result<()> {
@@ -131,15 +145,9 @@ impl Downstream<'_> {
     }
 
     async fn send_through_pingora(&mut self, head: Box<ResponseHeader>, body: Bytes) -> Result<()> {
+        self.write_head(head, body.is_empty()).await?;
         let session = self.session().await?;
-        let sent = async {
-            match &mut *session {
-                ServerSession::H2(session) => session.write_response_header(head, body.is_empty())?,
-                session => session.write_response_header(head).await?,
-            }
-            session.write_response_body(body, true).await?;
-            session.finish_body().await
-        };
-        sent.await.map_err(|error| error.into_down())
+        session.write_response_body(body, true).await.map_err(|error| error.into_down())?;
+        session.finish_body().await.map_err(|error| error.into_down())
     }
 }

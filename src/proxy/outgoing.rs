@@ -80,7 +80,7 @@ impl<'a> OutgoingHeaders<'a> {
 
     /// Names are found in any letter case.
     #[inline(always)]
-    pub fn all(&self, name: &'static str) -> impl Iterator<Item = &[u8]> + Clone {
+    pub fn all(&self, name: &'static str) -> impl Iterator<Item = &[u8]> {
         self.0.iter().filter(move |(own, _)| is_word(own, name)).map(|(_, value)| value.as_ref())
     }
 

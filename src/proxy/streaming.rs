@@ -56,12 +56,13 @@ impl Attempt<'_, '_> {
             HttpSession::H2(upstream) => upstream.check_response_end_or_error().unwrap_or(false),
             upstream => upstream.response_done(),
         };
-        self.write_head(head, ends_here && editor.is_none()).await?;
+        self.watchdog.expect(Awaited::Reader);
+        self.downstream.write_head(head, ends_here && editor.is_none()).await?;
         if let Some(tunnel) = tunnel {
             self.upload.tunnel_to(tunnel);
         }
         match (editor, lease.session()) {
-            (None, HttpSession::H1(upstream)) if self.downstream.transport.is_some() => {
+            (None, HttpSession::H1(upstream)) if !self.downstream.is_http2() => {
                 // Written straight from the upstream's buffer.
                 while !upstream.is_body_done()
                     && let Some(chunk) = self.wait_for(upstream.read_body_ref()).await?
@@ -91,7 +92,7 @@ impl Attempt<'_, '_> {
             }
             self.relay.exchange.record_status(status.as_u16());
             let (head, editor) = response_headers::outgoing(self.relay, self.endpoint, &incoming)?;
-            let head = head.for_pingora(self.downstream.transport.is_none())?;
+            let head = head.for_pingora(self.downstream.is_http2())?;
             if !reply::is_interim(status) {
                 self.upload.forget();
                 self.watchdog.note_reply(&incoming);
@@ -106,15 +107,6 @@ impl Attempt<'_, '_> {
     async fn reader(&mut self) -> Result<&mut ServerSession> {
         self.watchdog.expect(Awaited::Reader);
         self.downstream.session().await
-    }
-
-    async fn write_head(&mut self, head: Box<ResponseHeader>, ends: bool) -> Result<()> {
-        match self.reader().await? {
-            // gRPC tells an error from a reply by where the stream ends.
-            ServerSession::H2(session) => session.write_response_header(head, ends),
-            session => session.write_response_header(head).await,
-        }
-        .map_err(|error| error.into_down())
     }
 
     /// An empty chunk would end a chunked body.
